@@ -1,0 +1,1 @@
+"""Control problems as LMIs, written with lmikit's public names only."""

@@ -1,0 +1,27 @@
+"""A fast, solver-agnostic backend for linear matrix inequalities, with checked answers."""
+
+from lmikit.conic.check import Residuals, Tolerances
+from lmikit.conic.cones import Cones
+from lmikit.conic.problem import ConicProblem
+from lmikit.errors import FileFormatError, LmiError, ShapeError, TooLargeError
+from lmikit.exact.balls import BallMatrix
+from lmikit.exact.proof import Proof, prove
+from lmikit.expressions.blocks import STAR, block, block_diag
+from lmikit.expressions.constraints import Constraint
+from lmikit.expressions.expression import Expression
+from lmikit.expressions.functions import det_root, entries, exp, kron, log_det, maximum, norm, trace
+from lmikit.expressions.variables import Parameter, Variable
+from lmikit.io.atomic import write_atomically
+from lmikit.io.files import convert, read, write
+from lmikit.modelling.model import Model
+from lmikit.modelling.solution import Solution
+from lmikit.search.driver import bisect
+from lmikit.search.gevp import gevp
+from lmikit.search.result import SearchResult, SearchStatus, Step
+from lmikit.search.sweep import sweep
+from lmikit.solvers.protocol import Estimate, RawResult, Request, Solver
+from lmikit.solvers.registry import available_solvers
+from lmikit.solving.raw import export, solve
+from lmikit.solving.result import ConicSolution, Status
+
+__version__ = "0.1.0"

@@ -1,0 +1,157 @@
+"""Compilation of constraints to the standard form, once for all values of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmikit.conic.cones import SQRT2, Cones, packed_position, packed_size, triangle
+from lmikit.conic.expansion import Placement, Triplets, expand
+from lmikit.conic.problem import ConicProblem
+from lmikit.conic.structure import Structure
+from lmikit.expressions.affine import Affine
+from lmikit.expressions.coefficients import Monomial, finite_value, symbols_of
+from lmikit.expressions.constraints import Constraint
+from lmikit.expressions.terms import Multiple, Product
+
+_CONE_ORDER = ("zero", "nonneg", "soc", "psd")
+
+
+class CompiledModel:
+    """The constraint functions F(x) = b − Ax, as a fixed sparsity pattern and its numbers.
+
+    `packed` says for each constraint whether it is symmetric, so that its lower triangle is enough.
+    """
+
+    def __init__(
+        self, size: int, constraints: Sequence[Constraint], packed: Sequence[bool], cost: Affine, maximize: bool
+    ) -> None:
+        self._size, self._maximize = size, maximize
+        self._shapes = [constraint.function.shape for constraint in constraints]
+        self._packed = packed
+        self._monomials: dict[Monomial, int] = {(): 0}
+        self._lay_out(constraints)
+        pieces = self._expand(
+            [(c.function, self._placement(k)) for k, c in enumerate(constraints)],
+        )
+        cost_pieces = self._expand([(cost, Placement(0, np.zeros(1, dtype=np.intp), None))])
+        count = len(self._monomials)
+        self._pattern, self._varying = _fixed_pattern(pieces, (self.cones.rows, size + 1), count)
+        _, columns, values, monomials = _joined(cost_pieces)
+        self._cost = sp.coo_array((values, (columns, monomials)), shape=(size + 1, count))
+        self._collect_products([c for c in constraints if c.cone == "psd"])
+
+    def _lay_out(self, constraints: Sequence[Constraint]) -> None:
+        sizes = [
+            packed_size(rows) if packed else rows * columns
+            for (rows, columns), packed in zip(self._shapes, self._packed, strict=True)
+        ]
+        members = {cone: [k for k, c in enumerate(constraints) if c.cone == cone] for cone in _CONE_ORDER}
+        self.cones = Cones(
+            sum(sizes[k] for k in members["zero"]),
+            sum(sizes[k] for k in members["nonneg"]),
+            tuple(sizes[k] for k in members["soc"]),
+            tuple(self._shapes[k][0] for k in members["psd"]),
+        )
+        self.rows = [slice(0)] * len(constraints)
+        self.strict = np.zeros(self.cones.rows, dtype=bool)
+        first = 0
+        for k in (k for cone in _CONE_ORDER for k in members[cone]):
+            self.rows[k] = slice(first, first + sizes[k])
+            self.strict[self.rows[k]] = constraints[k].strict
+            first += sizes[k]
+
+    def _placement(self, k: int) -> Placement:
+        height, width = self._shapes[k]
+        columns = np.arange(width)
+        if self._packed[k]:
+            return Placement(self.rows[k].start, packed_position(0 * columns, columns, height), SQRT2)
+        return Placement(self.rows[k].start, columns * height, None)
+
+    def _expand(self, functions: list[tuple[Affine, Placement]]) -> list[tuple[int, Triplets]]:
+        pieces = []
+        for function, placement in functions:
+            for term in function.terms:
+                index = self._monomials.setdefault(term.monomial, len(self._monomials))
+                if triplets := expand(term, placement, self._size):
+                    pieces.append((index, triplets))
+        return pieces
+
+    def _collect_products(self, lmis: list[Constraint]) -> None:
+        terms = [(block, term) for block, lmi in enumerate(lmis) for term in lmi.function.terms]
+        unstructured = {term.variable for _, term in terms if isinstance(term, Multiple)}
+        products = [(k, t) for k, t in terms if isinstance(t, Product) and t.variable not in unstructured]
+        self._blocks = tuple(block for block, _ in products)
+        self._products = tuple(term for _, term in products)
+        self._scales = np.array([term.scale for term in self._products])
+        self._product_monomials = np.array([self._monomials[t.monomial] for t in self._products], dtype=int)
+
+    def weights(self, parameters: Mapping[str, float]) -> np.ndarray:
+        """The value of each distinct coefficient."""
+        return np.array([finite_value(monomial, parameters) for monomial in self._monomials])
+
+    def at(self, parameters: Mapping[str, float]) -> ConicProblem:
+        weights = self.weights(parameters)
+        pattern, size, rows = self._pattern, self._size, self.cones.rows
+        data = pattern.data if self._varying is None else pattern.data + self._varying @ weights
+        split = pattern.indptr[size]
+        A = sp.csc_array((-data[:split], pattern.indices[:split].copy(), pattern.indptr[:-1].copy()), (rows, size))
+        A.has_canonical_format = True
+        b = np.zeros(rows)
+        b[pattern.indices[split:]] = data[split:]
+        cost = np.bincount(self._cost.row, self._cost.data * weights[self._cost.col], size + 1)
+        structure = Structure(self._blocks, self._products, self._scales * weights[self._product_monomials])
+        return ConicProblem(
+            cost[:-1], A, b, self.cones, float(cost[-1]), self._maximize, self.strict.copy(), structure
+        )
+
+    def slack_parts(self, x: np.ndarray, constant: float = 1.0) -> np.ndarray:
+        """A matrix whose product with `weights(parameters)` is constant·b − Ax at those parameters."""
+        pattern = self._pattern
+        point = np.append(x, constant)
+        parts = np.zeros((self.cones.rows, len(self._monomials)))
+        if self._varying is not None:
+            position, monomial = self._varying.coords
+            columns = pattern.indptr.searchsorted(position, "right") - 1
+            targets = pattern.indices[position].astype(np.intp) * parts.shape[1] + monomial
+            parts += np.bincount(targets, self._varying.data * point[columns], parts.size).reshape(parts.shape)
+        parts[:, 0] = pattern @ point
+        return parts
+
+    def rows_depending_on(self, parameter: str) -> np.ndarray:
+        rows = np.zeros(self.cones.rows, dtype=bool)
+        if self._varying is not None:
+            involved = np.array([any(s.name == parameter for s in symbols_of(m)) for m in self._monomials])
+            rows[self._pattern.indices[self._varying.row[involved[self._varying.col]]]] = True
+        return rows
+
+    def unpack(self, k: int, vector: np.ndarray) -> np.ndarray:
+        """Constraint k's part of a slack or dual vector, as a matrix."""
+        part = vector[self.rows[k]]
+        if self._packed[k]:
+            return triangle(self._shapes[k][0]).unpack(part)
+        return part.reshape(self._shapes[k], order="F").copy()
+
+
+def _joined(pieces: list[tuple[int, Triplets]]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    none = np.zeros(0, dtype=np.int32)
+    rows, columns = (np.concatenate([none, *(t[k] for _, t in pieces)], dtype=np.int32) for k in (0, 1))
+    values = np.concatenate([np.zeros(0), *(t[2] for _, t in pieces)])
+    indices = np.array([index for index, _ in pieces], dtype=np.int32)
+    return rows, columns, values, indices.repeat([len(t[0]) for _, t in pieces] or 0)
+
+
+def _fixed_pattern(
+    pieces: list[tuple[int, Triplets]], shape: tuple[int, int], monomial_count: int
+) -> tuple[sp.csc_array, sp.coo_array | None]:
+    """The parameter-free numbers on the pattern of all, and the map from weights to what is added."""
+    rows, columns, values, monomials = _joined(pieces)
+    if not any(index for index, _ in pieces):
+        return sp.csc_array((values, (rows, columns)), shape=shape), None
+    varies = monomials != 0
+    pattern = sp.csc_array((np.where(varies, 0.0, values), (rows, columns)), shape=shape)
+    keys = np.arange(shape[1], dtype=np.int64).repeat(np.diff(pattern.indptr)) * shape[0] + pattern.indices
+    positions = keys.searchsorted(columns[varies].astype(np.int64) * shape[0] + rows[varies])
+    return pattern, sp.coo_array((values[varies], (positions, monomials[varies])), (pattern.nnz, monomial_count))

@@ -1,0 +1,112 @@
+"""Equilibration, so that tolerances mean the same whatever units the data are in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmikit.conic.cones import Cones
+from lmikit.conic.problem import ConicProblem
+
+_PASSES = 40
+_LEEWAY = 2.0  # powers of two by which a row or column may be off before it is touched
+_EXTREME = 2.0**300
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Scaled data are rows·A·columns, rows·b·constant and c·columns·cost. All factors are powers of two."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    constant: float
+    cost: float
+    congruences: tuple[np.ndarray, ...]
+
+    def apply(self, problem: ConicProblem) -> ConicProblem:
+        A = problem.A
+        data = A.data * self.rows[A.indices] * self.columns.repeat(np.diff(A.indptr))
+        return replace(
+            problem,
+            c=problem.c * self.columns * self.cost,
+            A=sp.csc_array((data, A.indices, A.indptr), A.shape),
+            b=problem.b * self.rows * self.constant,
+            offset=0.0,
+            structure=problem.structure and problem.structure.scaled(self.congruences, self.columns),
+        )
+
+    def original_x(self, x: np.ndarray) -> np.ndarray:
+        return x * self.columns / self.constant
+
+    def original_y(self, y: np.ndarray) -> np.ndarray:
+        return y * self.rows / self.cost
+
+
+def equilibrate(problem: ConicProblem) -> Scaling:
+    """Ruiz's method on [A b], with a diagonal congruence on each PSD block.
+
+    A definite matrix is bounded by its diagonal, so rows are sized by their diagonal entries. That can
+    fail to settle when terms cancel; whole rows, which always settle, are the fallback.
+    """
+    A, cones = problem.A, problem.cones
+    constants = np.flatnonzero(problem.b)
+    rows = np.concatenate([A.indices, constants])
+    columns = np.concatenate([np.arange(A.shape[1]).repeat(np.diff(A.indptr)), np.full(len(constants), A.shape[1])])
+    sizes = abs(np.concatenate([A.data, problem.b[constants]]))
+    first, second = _axes(cones)
+    for diagonal_only in (True, False):
+        axis_scale, column_scale, settled = _balance(sizes, first[rows], second[rows], columns, A.shape, diagonal_only)
+        if settled:
+            break
+    largest_cost = abs(problem.c * column_scale[:-1]).max(initial=0.0)
+    starts = cones.psd_starts[:-1]
+    return Scaling(
+        axis_scale[first] * axis_scale[second],
+        column_scale[:-1],
+        float(column_scale[-1]),
+        float(2.0 ** -np.round(np.log2(largest_cost))) if largest_cost else 1.0,
+        tuple(axis_scale[start : start + side] for start, side in zip(starts, cones.psd, strict=True)),
+    )
+
+
+def _axes(cones: Cones) -> tuple[np.ndarray, np.ndarray]:
+    """Each row is scaled by the product of two factors: those of its matrix row and matrix column."""
+    first = cones.member_starts[cones.member_of_row]
+    second = first.copy()
+    for group in cones.groups:
+        first[group.rows] += group.triangle.rows
+        second[group.rows] += group.triangle.columns
+    return first, second
+
+
+def _balance(
+    sizes: np.ndarray, first: np.ndarray, second: np.ndarray, columns: np.ndarray, shape: tuple[int, int],
+    diagonal_only: bool,
+) -> tuple[np.ndarray, np.ndarray, bool]:  # fmt: skip
+    axis_scale, column_scale = np.ones(shape[0]), np.ones(shape[1] + 1)
+    counted = np.flatnonzero(first == second) if diagonal_only else slice(None)
+    for _ in range(_PASSES):
+        largest = np.zeros(shape[0])
+        np.maximum.at(largest, first[counted], sizes[counted])
+        if not diagonal_only:
+            np.maximum.at(largest, second, sizes)
+        axis_step = _correction(largest, 0.5)
+        sizes = sizes * axis_step[first] * axis_step[second]
+        largest = np.zeros(shape[1] + 1)
+        np.maximum.at(largest, columns, sizes)
+        column_step = _correction(largest, 1.0)
+        axis_scale *= axis_step
+        column_scale *= column_step
+        if (column_step == 1).all() and (diagonal_only or (axis_step == 1).all()):
+            return axis_scale, column_scale, True
+        if column_scale.min() < 1 / _EXTREME:
+            break
+        sizes *= column_step[columns]
+    return axis_scale, column_scale, False
+
+
+def _correction(largest: np.ndarray, power: float) -> np.ndarray:
+    exponent = np.log2(largest, out=np.zeros_like(largest), where=largest > 0)
+    return np.exp2(-np.round(power * np.where(abs(exponent) > _LEEWAY, exponent, 0.0)))

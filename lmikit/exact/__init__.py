@@ -1,0 +1,1 @@
+"""Proofs of definiteness in ball arithmetic, which round-off cannot fool."""

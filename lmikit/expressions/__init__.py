@@ -1,0 +1,1 @@
+"""Affine matrix expressions, kept as sums of coefficient · L·X·R terms."""

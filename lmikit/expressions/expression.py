@@ -1,0 +1,262 @@
+"""The expressions that users write, with NumPy's operators."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from lmikit.errors import LmiError, ShapeError
+from lmikit.expressions import constants
+from lmikit.expressions.affine import Affine, arrange
+from lmikit.expressions.coefficients import Call
+from lmikit.expressions.constraints import Constraint
+from lmikit.expressions.terms import Multiple
+
+
+class Expression:
+    """A matrix that is affine in a model's variables. Scalars are 1×1, and vectors have one column."""
+
+    # NumPy and SciPy then leave `A @ X` and the like to the reflected operators below.
+    __array_ufunc__ = None
+    __array_priority__ = 1000
+
+    def __init__(self, re: Affine, im: Affine | None = None, block_sizes: tuple[int, ...] = ()) -> None:
+        self._re = re
+        self._im = im if im is not None and im.terms else None
+        self._block_sizes = block_sizes
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._re.shape
+
+    def _map(self, linear: Callable[[Affine], Affine], block_sizes: tuple[int, ...] = ()) -> Expression:
+        return Expression(linear(self._re), self._im and linear(self._im), block_sizes)
+
+    def _bilinear(self, other: Expression, product: Callable[[Affine, Affine], Affine]) -> Expression:
+        re = product(self._re, other._re)
+        im = Affine(re.shape)
+        if self._im:
+            im = product(self._im, other._re)
+        if other._im:
+            im = im.plus(product(self._re, other._im))
+        if self._im and other._im:
+            re = re.plus(product(self._im, other._im).scaled(-1.0))
+        return Expression(re, im)
+
+    @property
+    def T(self) -> Expression:
+        return self._map(Affine.transpose, self._block_sizes)
+
+    @property
+    def H(self) -> Expression:
+        """The conjugate transpose."""
+        return self.conj().T
+
+    @property
+    def real(self) -> Expression:
+        return Expression(self._re)
+
+    @property
+    def imag(self) -> Expression:
+        return Expression(self._im or Affine(self.shape))
+
+    def conj(self) -> Expression:
+        return Expression(self._re, self._im and self._im.scaled(-1.0), self._block_sizes)
+
+    def __neg__(self) -> Expression:
+        return self * -1.0
+
+    def __pos__(self) -> Expression:
+        return self
+
+    def __add__(self, other: Any) -> Expression:
+        other = self._same_shape(other)
+        im = self._im.plus(other._im) if self._im and other._im else self._im or other._im
+        return Expression(self._re.plus(other._re), im, self._block_sizes or other._block_sizes)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Expression:
+        return self + -self._same_shape(other)
+
+    def __rsub__(self, other: Any) -> Expression:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Expression:
+        if isinstance(other, float | int) and math.isfinite(other):
+            return self._map(lambda part: part.scaled(other), self._block_sizes)
+        other = as_expression(other)
+        if (1, 1) not in (self.shape, other.shape):
+            raise ShapeError(
+                f"* needs a scalar on one side, not shapes {self.shape} and {other.shape}; "
+                "use @ for the matrix product"
+            )
+        return self._bilinear(other, Affine.times)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Expression:
+        return self * call("reciprocal", other)
+
+    def __rtruediv__(self, other: Any) -> Expression:
+        return call("reciprocal", self) * other
+
+    def __pow__(self, exponent: int) -> Expression:
+        if not isinstance(exponent, int | np.integer) or self.shape != (1, 1):
+            raise LmiError("** takes a scalar expression of parameters and an integer exponent")
+        base = self if exponent >= 0 else 1 / self
+        return math.prod([base] * abs(exponent), start=as_expression(1.0))
+
+    def __matmul__(self, other: Any) -> Expression:
+        other = as_expression(other)
+        if self.shape[1] != other.shape[0]:
+            raise ShapeError(f"cannot multiply shapes {self.shape} and {other.shape}: inner sizes differ")
+        return self._bilinear(other, Affine.matmul)
+
+    def __rmatmul__(self, other: Any) -> Expression:
+        return as_expression(other, vector_as_row=True) @ self
+
+    def __getitem__(self, key: Any) -> Expression:
+        rows, columns = _selectors(key, self.shape)
+        return self._map(lambda part: part.premultiplied(rows).postmultiplied(columns.T))
+
+    def __iter__(self) -> NoReturn:
+        raise LmiError("an expression is not a sequence; index it, or use lk.trace or a product with ones")
+
+    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
+        # SciPy gives way to a reflected operator only if its operand converts to an object scalar.
+        box = np.empty((), dtype=object)
+        box[()] = self
+        return box
+
+    def _same_shape(self, other: Any) -> Expression:
+        is_bare = not isinstance(other, Expression) and np.ndim(other := constants.as_numbers(other)) == 0
+        if is_bare and self.shape != (1, 1):
+            if other != 0:
+                raise ShapeError(
+                    f"a bare number beside a matrix of shape {self.shape} may only be 0; "
+                    f"write {other} * np.eye(n) or {other} * np.ones(shape)"
+                )
+            return Expression(Affine(self.shape))
+        other = as_expression(other, vector_as_row=self.shape[0] == 1)
+        if other.shape != self.shape:
+            remedy = "; multiply the scalar by np.eye(n)" if (1, 1) in (self.shape, other.shape) else ""
+            raise ShapeError(f"cannot add or compare shapes {self.shape} and {other.shape}{remedy}")
+        return other
+
+    def _definite(self, strict: bool) -> Constraint:
+        side = self.shape[0]
+        if side != self.shape[1]:
+            raise ShapeError(
+                f"an LMI must be square, not of shape {self.shape}; bound entries with lk.entries(X) >= 0"
+            )
+        if self._im is None:
+            return Constraint("psd" if side > 1 else "nonneg", self._re, strict, self._block_sizes)
+        re, im = self._re, self._im
+        pieces = [(0, 0, re), (0, side, im.scaled(-1.0)), (side, 0, im), (side, side, re)]
+        return Constraint("psd", arrange((2 * side, 2 * side), pieces), strict, self._block_sizes, True)
+
+    def _scalar(self) -> Expression:
+        if self.shape != (1, 1):
+            raise LmiError(
+                f">= and <= take scalars only, not shape {self.shape}; use >> or << for semidefiniteness, "
+                "or lk.entries(X) >= bound for each entry"
+            )
+        return self
+
+    def __gt__(self, other: Any) -> Constraint:
+        return (self - other)._definite(strict=True)
+
+    def __lt__(self, other: Any) -> Constraint:
+        return (-self + other)._definite(strict=True)
+
+    def __rshift__(self, other: Any) -> Constraint:
+        return (self - other)._definite(strict=False)
+
+    def __lshift__(self, other: Any) -> Constraint:
+        return (-self + other)._definite(strict=False)
+
+    __rrshift__ = __lshift__
+    __rlshift__ = __rshift__
+
+    def __ge__(self, other: Any) -> Constraint:
+        return NotImplemented if isinstance(other, Bounded) else self._scalar() >> other
+
+    def __le__(self, other: Any) -> Constraint:
+        return NotImplemented if isinstance(other, Bounded) else self._scalar() << other
+
+    def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+        gap = -self + other
+        if gap._im is None:
+            return Constraint("zero", gap._re)
+        rows, columns = gap.shape
+        stacked = arrange((2 * rows, columns), [(0, 0, gap._re), (rows, 0, gap._im)])
+        return Constraint("zero", stacked, is_complex=True)
+
+    def __ne__(self, other: Any) -> NoReturn:
+        raise LmiError("!= is not a convex constraint")
+
+    __hash__ = object.__hash__
+
+    def __repr__(self) -> str:
+        terms = self._re.terms + (self._im.terms if self._im else ())
+        names = ", ".join(dict.fromkeys(term.variable.name for term in terms if term.variable))
+        return f"<{self.shape[0]}×{self.shape[1]} expression in {names or 'no variable'}>"
+
+
+class Bounded:
+    """Something that is not affine but can be bounded, such as a norm; it decides what <= means."""
+
+    __array_ufunc__ = None
+    __array_priority__ = 1000
+
+
+def as_expression(value: Any, vector_as_row: bool = False) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    matrix = constants.as_numbers(value)
+    if matrix.ndim < 2:
+        matrix = matrix.reshape((1, -1) if vector_as_row else (-1, 1))
+    if matrix.dtype.kind == "c":
+        return Expression(Affine.constant(matrix.real), Affine.constant(matrix.imag))
+    return Expression(Affine.constant(matrix))
+
+
+def real_part(value: Any, purpose: str) -> Affine:
+    expression = as_expression(value)
+    if expression._im:
+        raise LmiError(f"{purpose} must be real; take .real or .imag")
+    return expression._re
+
+
+def call(function: str, *arguments: Any) -> Expression:
+    """A function of scalar coefficients, itself a coefficient."""
+    role = "a divisor" if function == "reciprocal" else f"the argument of {function}"
+    parts = [real_part(argument, role) for argument in arguments]
+    if any(part.shape != (1, 1) or not part.is_constant for part in parts):
+        raise LmiError(f"{role} must be a scalar made of numbers and parameters, with no variable")
+    polynomials = tuple(part.polynomial() for part in parts)
+    if function == "reciprocal" and not any(monomial for monomial, _ in polynomials[0]):
+        if not polynomials[0]:
+            raise LmiError("an expression is divided by zero")
+        return as_expression(1 / polynomials[0][0][1])
+    return Expression(Affine((1, 1), (Multiple(1.0, (Call(function, polynomials),), 0, 0, np.ones((1, 1))),)))
+
+
+def _selectors(key: Any, shape: tuple[int, int]) -> tuple[Any, Any]:
+    if not isinstance(key, tuple):
+        key = (0, key) if shape[0] == 1 else (key, slice(None))
+    if len(key) != 2:
+        raise ShapeError(f"an expression takes one or two indices, not {len(key)}")
+    if all(np.ndim(index) == 1 for index in key):
+        raise ShapeError("two index lists are ambiguous; use np.ix_(rows, columns) for the submatrix")
+    try:
+        chosen = [np.arange(size)[index].ravel() for size, index in zip(shape, key, strict=True)]
+    except IndexError as error:
+        raise ShapeError(f"bad index for an expression of shape {shape}: {error}") from None
+    if not (chosen[0].size and chosen[1].size):
+        raise ShapeError(f"the slice of an expression of shape {shape} is empty")
+    return constants.selection(chosen[0], shape[0]), constants.selection(chosen[1], shape[1])

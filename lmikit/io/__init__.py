@@ -1,0 +1,1 @@
+"""SDPA and CBF files."""

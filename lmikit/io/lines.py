@@ -1,0 +1,117 @@
+"""A problem file as numbered lines of fields, within stated limits."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, NoReturn
+
+from lmikit.errors import FileFormatError, TooLargeError
+
+MAX_SIDE = 20_000
+MAX_VARIABLES = 20_000_000
+MAX_ROWS = 250_000_000  # a PSD block of side n takes n(n+1)/2
+MAX_CHARACTERS = 2**32  # after decompression
+_MAX_LINE = 2**28
+
+
+class Lines:
+    """Skips blank lines and comments. Errors name the file and the line last read."""
+
+    def __init__(self, text: IO[str], name: str, comments: str, separators: str = "") -> None:
+        self._text, self._name, self._comments = text, name, comments
+        self._blanks = str.maketrans(separators, " " * len(separators))
+        self._characters = 0
+        self.number = 0
+        self.is_terminated = True  # whether the last line read ends in a line break
+
+    def fail(self, cause: str) -> NoReturn:
+        raise FileFormatError(f"{self._name}, line {max(self.number, 1)}: {cause}")
+
+    def limit(self, what: str, size: int, most: int) -> None:
+        if size > most:
+            raise TooLargeError(f"{self._name}, line {self.number}: {what} is {size:,}, above the limit of {most:,}")
+
+    def raw(self) -> str | None:
+        """The next line that is not blank, comments included."""
+        while True:
+            try:
+                line = self._text.readline(_MAX_LINE + 1)
+            except (OSError, EOFError, zlib.error, UnicodeError) as error:
+                self.fail(f"the file is truncated or damaged after this line ({error})")
+            if not line:
+                return None
+            self.number += 1
+            self._characters += len(line)
+            if len(line) > _MAX_LINE or self._characters > MAX_CHARACTERS:
+                self.limit("the line's length", len(line), _MAX_LINE)
+                self.limit("the file's length", self._characters, MAX_CHARACTERS)
+            self.is_terminated = line.endswith("\n")
+            if line := line.strip(" \t\n\f\x1a\ufeff\xa0"):
+                return line
+
+    def split(self, line: str) -> list[str]:
+        return [] if line[0] in self._comments else line.translate(self._blanks).split()
+
+    def fields(self) -> list[str] | None:
+        while (line := self.raw()) is not None:
+            if fields := self.split(line):
+                return fields
+        return None
+
+    def require(self, what: str, count: int | None = None) -> list[str]:
+        fields = self.fields()
+        if fields is None:
+            self.fail(f"the file ends where {what} should be; it may be truncated")
+        if count is not None and len(fields) != count:
+            self.fail(f"expected {what} ({count} fields), found {len(fields)} fields")
+        return fields
+
+    def integer(self, field: str, what: str, least: float = 0, most: float = math.inf) -> int:
+        try:
+            value = int(field)
+        except ValueError:
+            real = self.real(field, what)
+            if not real.is_integer():
+                self.fail(f"{what} must be a whole number, not {field[:40]!r}")
+            value = int(real)
+        if not least <= value <= most:
+            span = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+            self.fail(f"{what} is {value}, but must be {span}")
+        return value
+
+    def real(self, field: str, what: str) -> float:
+        try:
+            value = float(field)
+        except ValueError:
+            try:
+                value = float(field.lower().replace("d", "e"))  # Fortran's exponent
+            except ValueError:
+                self.fail(f"{what} must be a number, not {field[:40]!r}")
+        if not math.isfinite(value):
+            self.fail(f"{what} is {field[:40]}, but all data must be finite")
+        return value
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[IO[str]]:
+    """Compression and UTF-16 are told from the content. Only comments can hold other than ASCII."""
+    with ExitStack() as stack:
+        try:
+            stream: Any = stack.enter_context(open(path, "rb"))
+            if stream.peek(2)[:2] == b"\x1f\x8b":
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+            head = stream.peek(4)[:4]
+        except (OSError, EOFError, zlib.error) as error:
+            raise FileFormatError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+        encoding = "utf-8"
+        if head[:2] in (b"\xff\xfe", b"\xfe\xff"):
+            encoding = "utf-16"
+        elif b"\0" in head[:2]:
+            encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+        yield io.TextIOWrapper(stream, encoding, errors="replace")

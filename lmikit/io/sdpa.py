@@ -1,0 +1,147 @@
+"""The SDPA sparse format: minimise c'x with Σ x_i F_i − F_0 ⪰ 0."""
+
+from __future__ import annotations
+
+import re
+from array import array
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmikit.conic.cones import SQRT2, Cones, packed_position, packed_size
+from lmikit.conic.lifting import lift_second_order
+from lmikit.conic.problem import ConicProblem
+from lmikit.io.lines import MAX_ROWS, MAX_SIDE, MAX_VARIABLES, Lines
+
+_SIZE = re.compile(r"([+-]?\d{1,30})([A-Za-z]?)(=.*)?")
+
+
+def read_sdpa(text: IO[str], name: str) -> ConicProblem:
+    lines = Lines(text, name, comments='"*', separators=",{}()")
+    count = _count(lines, "the number of variables")
+    sizes = _block_sizes(lines, _count(lines, "the number of blocks"))
+    cost = _cost(lines, count)
+    is_linear = sizes < 2
+    extents = np.where(is_linear, abs(sizes), sizes * (sizes + 1) // 2)
+    order = np.argsort(~is_linear, kind="stable")
+    starts = np.empty_like(extents)
+    starts[order] = extents[order].cumsum() - extents[order]
+    cones = Cones(nonneg=int(extents[is_linear].sum()), psd=tuple(sizes[~is_linear].tolist()))
+
+    (matrix, block, i, j, numbers), values = _entries(lines, count, sizes.tolist())
+    row, column = np.maximum(i, j), np.minimum(i, j)
+    rows = starts[block] + np.where(is_linear[block], row, packed_position(row, column, sizes[block]))
+    kept = _without_repeats(lines, matrix * cones.rows + rows, values, numbers)
+    values = -np.where(row == column, values, SQRT2 * values)
+    data = sp.csc_array((values[kept], (rows[kept], matrix[kept])), shape=(cones.rows, count + 1))
+    data.eliminate_zeros()
+    return ConicProblem(cost, data[:, 1:], data[:, [0]].toarray(), cones)
+
+
+def _count(lines: Lines, what: str) -> int:
+    count = lines.integer(lines.require(what)[0].split("=")[0], what, least=1)
+    lines.limit(what, count, MAX_VARIABLES)
+    return count
+
+
+def _block_sizes(lines: Lines, count: int) -> np.ndarray:
+    sizes: list[int] = []
+    rows = 0
+    while len(sizes) < count:
+        fields = lines.require(f"the size of block {len(sizes) + 1}")
+        wanted = count - len(sizes)
+        if len(fields) > wanted and fields[wanted].lstrip("+-").isdigit():
+            lines.fail(f"there are more block sizes than the {count} blocks declared")
+        for field in fields[:wanted]:
+            match = _SIZE.fullmatch(field)
+            size = int(match[1]) if match else lines.integer(field, "a block size", least=-np.inf)
+            suffix = match[2].upper() if match else ""
+            if suffix not in ("", "S", "L"):
+                lines.fail(f"the block type {suffix!r} in {field!r} is not supported; only S and L are")
+            if size == 0:
+                lines.fail("a block size is 0")
+            size = -abs(size) if suffix == "L" else size
+            lines.limit("a block's side", size, MAX_SIDE)
+            rows += -size if size < 0 else packed_size(size)
+            lines.limit("the number of matrix entries", rows, MAX_ROWS)
+            sizes.append(size)
+    return np.array(sizes, dtype=np.int64)
+
+
+def _cost(lines: Lines, count: int) -> np.ndarray:
+    cost = array("d")
+    while len(cost) < count:
+        fields = lines.require(f"entry {len(cost) + 1} of the {count} in c")
+        wanted = count - len(cost)
+        if len(fields) > wanted and fields[wanted][0] in "+-.0123456789":
+            lines.fail(f"c must have {count} entries, but this line brings it to {len(cost) + len(fields)}")
+        cost.extend(lines.real(field, "an entry of c") for field in fields[:wanted])
+    return np.array(cost)
+
+
+def _entries(lines: Lines, count: int, sizes: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Matrix, block, row, column (the last three from 0) and line number of each entry, and the values."""
+    indices, values = array("q"), array("d")
+    while (line := lines.raw()) is not None:
+        if line.upper().split()[0] in ("*INTEGER", "*INTEGER*") and len(line.split()) == 1:
+            lines.fail("integer variables (the *INTEGER section) are not supported")
+        fields = lines.split(line)
+        if not fields:
+            continue
+        if len(fields) != 5 and (len(fields) < 5 or fields[5][0] not in '*"'):
+            cause = "; the file may be truncated" if not lines.is_terminated else ""
+            lines.fail(f"an entry needs 5 fields (matrix block i j value), but has {len(fields)}{cause}")
+        matrix = lines.integer(fields[0], "the matrix number", 0, count)
+        block = lines.integer(fields[1], "the block number", 1, len(sizes))
+        size = sizes[block - 1]
+        i, j = lines.integer(fields[2], "the row", 1, abs(size)), lines.integer(fields[3], "the column", 1, abs(size))
+        if size < 0 and i != j:
+            lines.fail(f"block {block} is diagonal, but the entry is at ({i}, {j})")
+        indices.extend((matrix, block - 1, i - 1, j - 1, lines.number))
+        values.append(lines.real(fields[4], "the value"))
+    if not values:
+        lines.fail("the file has no matrix entries; it may be truncated")
+    return np.array(indices).reshape(-1, 5).T, np.array(values)
+
+
+def _without_repeats(lines: Lines, keys: np.ndarray, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """An entry given twice, or in both triangles, counts once; readers disagree on anything else."""
+    _, first, owner = np.unique(keys, return_index=True, return_inverse=True)
+    conflicts = np.flatnonzero(values != values[first][owner])
+    if len(conflicts):
+        lines.number = int(numbers[conflicts[0]])
+        lines.fail(f"this entry, or its mirror image, has another value on line {numbers[first][owner[conflicts[0]]]}")
+    return first
+
+
+def _with_constant_as_variable(problem: ConicProblem) -> ConicProblem:
+    """One more variable, bounded by 1 on the side that the objective presses against."""
+    side, cones = float(np.sign(problem.offset)), problem.cones
+    A = sp.block_diag([problem.A, [[-side]]], format="csr")
+    order = np.r_[: cones.zero, cones.rows, cones.zero : cones.rows]
+    wider = replace(cones, nonneg=cones.nonneg + 1)
+    return ConicProblem(np.append(problem.c, problem.offset), A[order], np.append(problem.b, -side)[order], wider)
+
+
+def format_sdpa(problem: ConicProblem) -> str:
+    """The format has no equalities, second-order cones or objective constant, so these are rewritten."""
+    problem = lift_second_order(_with_constant_as_variable(problem) if problem.offset else problem)[0]
+    cones = problem.cones
+    data = sp.hstack([sp.csc_array(problem.b[:, None]), problem.A], format="csr")
+    entries = sp.csc_array(sp.vstack([-data[: cones.zero], data])).tocoo()
+    linear = 2 * cones.zero + cones.nonneg
+    block = np.ones(cones.zero + cones.rows, dtype=int)
+    i, j = np.arange(1, len(block) + 1), np.arange(1, len(block) + 1)
+    for group in cones.groups:
+        rows = cones.zero + group.rows
+        block[rows] = group.blocks[:, None] + 1 + bool(linear)
+        i[rows], j[rows] = group.triangle.columns + 1, group.triangle.rows + 1
+    rows = entries.row
+    values = -np.where(i[rows] == j[rows], entries.data, entries.data / SQRT2)
+    sizes = [-linear] * bool(linear) + list(cones.psd)
+    fields = zip(*(part.tolist() for part in (entries.col, block[rows], i[rows], j[rows], values)), strict=True)
+    body = [" ".join(map(repr, line)) for line in fields if line[-1]] or ["0 1 1 1 0.0"]
+    header = [str(len(problem.c)), str(len(sizes) or 1), " ".join(map(str, sizes or [-1])), " ".join(map(repr, problem.c.tolist()))]
+    return "\n".join([*header, *body, ""])

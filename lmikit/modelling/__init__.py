@@ -1,0 +1,1 @@
+"""Models, and their solutions as matrices."""

@@ -1,0 +1,62 @@
+"""What a search found, and how."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from lmikit.expressions.variables import Parameter
+from lmikit.modelling.solution import Solution
+from lmikit.solving.result import Status
+
+
+class SearchStatus(StrEnum):
+    CONVERGED = "converged"  # `bound` is proved infeasible, and within the tolerance of `value`
+    INFEASIBLE = "infeasible"  # nothing is feasible, even at the easy end of the range
+    ALL_FEASIBLE = "all_feasible"  # the far end of the range is feasible
+    UNKNOWN = "unknown"  # solvers failed beyond `value`, so a better one may exist
+    LIMIT = "limit"  # out of time or solves
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Step:
+    """One solve of a search."""
+
+    value: float
+    status: Status
+    move: str  # how the value was chosen: start, limit, expand, root, bisect or retry
+    warm_start: str  # none, iterates, interior start, data update or rescaled
+    solver: str
+    iterations: int
+    seconds: float
+    margin: float | None = None  # normalised; negative where infeasible
+    slope: float | None = None  # of the margin, with respect to the parameter
+    certified: float | None = None  # the best value at which this step's certificate was checked
+    reason: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class SearchResult:
+    """`value` and `solution` are None unless a certificate was checked, at exactly that value."""
+
+    status: SearchStatus
+    value: float | None
+    solution: Solution | None
+    bound: float | None  # the nearest value beyond `value` that is proved infeasible
+    history: tuple[Step, ...]
+    reason: str
+    seconds: float
+    _nearest: tuple[str, Solution] | None = None  # the parameter, and the solve closest to the boundary
+
+    def sensitivity(self, other: Parameter | str) -> float | None:
+        """How the best value changes with another parameter, from the duals; None if they do not tell."""
+        if self._nearest is None:
+            return None
+        name, solution = self._nearest
+        own, theirs = solution.margin_slope(name), solution.margin_slope(other)
+        return -theirs / own if own and theirs is not None else None
+
+    def __repr__(self) -> str:
+        found = "no value" if self.value is None else f"{self.value:.6g}"
+        return f"{self.status}: {found} ({len(self.history)} solves, {self.seconds:.3g} s); {self.reason}"

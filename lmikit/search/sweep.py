@@ -1,0 +1,39 @@
+"""One model solved at many values of a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+from lmikit.errors import LmiError
+from lmikit.expressions.variables import Parameter
+from lmikit.modelling.model import Model
+from lmikit.modelling.snapshot import Snapshot
+from lmikit.modelling.solution import Solution, solve_snapshot
+from lmikit.solving.session import Session
+
+
+def _solve_one(snapshot: Snapshot, settings: dict[str, Any], parameters: dict[str, float]) -> Solution:
+    return solve_snapshot(snapshot, parameters, Session(**settings))
+
+
+def sweep(
+    model: Model, parameter: Parameter, values: Iterable[float], *, executor: Executor | None = None, **solve: Any
+) -> list[Solution]:
+    """Solutions in the order of `values`. Each solve starts cold, so no executor changes the results.
+
+    Other arguments are those of `Model.solve`, and apply to each solve.
+    """
+    if not isinstance(parameter, Parameter):
+        raise LmiError("sweep needs a parameter from Model.parameter")
+    model._require_own(parameter._re)
+    Session(**solve)  # bad settings fail here, not in a worker
+    points = [{**model._parameter_values(), parameter.name: Parameter(parameter._symbol, v).value} for v in values]
+    snapshot = model._snapshot()
+    snapshot.compiled  # noqa: B018  (compiled once, and sent to the workers with the snapshot)
+    task = partial(_solve_one, snapshot, solve)
+    if executor is None:
+        return list(map(task, points))
+    return [future.result() for future in [executor.submit(task, point) for point in points]]

@@ -1,0 +1,104 @@
+"""The linear system of one interior-point step, solved through the Schur complement."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lmikit.conic.problem import ConicProblem
+from lmikit.solvers.schur.cholesky import Cholesky, elimination_fronts
+from lmikit.solvers.schur.kernel import SchurKernel
+from lmikit.solvers.schur.space import BatchedSpace, ConeScaling
+
+_REFINEMENTS = 4
+
+
+class Step(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    s: np.ndarray
+    scaled_y: np.ndarray
+    scaled_s: np.ndarray
+
+    def plus(self, other: Step, times: float = 1.0) -> Step:
+        return Step(*(mine + times * theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+class NewtonSystem:
+    """A'dy = p, A·dx + ds = q and scaled(ds) + scaled(dy) = d, with ds = 0 on the equalities E.
+
+    With `augment`, a multiple of E'E is added to H, which makes it definite when only the equalities
+    determine some direction, at the price of its sparsity.
+    """
+
+    def __init__(self, problem: ConicProblem, augment: bool) -> None:
+        self.space = BatchedSpace(problem.cones)
+        self.A, self.At = problem.A, problem.A.T
+        if np.prod(problem.A.shape) <= max(20_000, 4 * problem.A.nnz):
+            self.A = problem.A.toarray()
+            self.At = self.A.T
+        self._zero = problem.cones.zero
+        self._E = problem.A[: self._zero].toarray()
+        self._gram = self._E.T @ self._E if augment and self._zero else None
+        self._kernel = SchurKernel(problem)
+        self._main = Cholesky(elimination_fronts(problem) if self._gram is None else [])
+        self._small = Cholesky([])
+        self._boost = 0.0
+        self.error = 0.0  # what the last refined solve left
+
+    @property
+    def smallest_pivot(self) -> float:
+        return min(self._main.smallest_pivot, self._small.smallest_pivot)
+
+    def factor(self, scaling: ConeScaling) -> None:
+        self._scaling = scaling
+        H = self._kernel.form(scaling.linear, scaling.factors)
+        if self._gram is not None:
+            positive = H.diagonal()[H.diagonal() > 0]
+            self._boost = (np.median(positive) if len(positive) else 1.0) / self._gram.diagonal().max()
+            H += self._boost * self._gram
+        self._main.factor(H)
+        if self._zero:
+            self._through_equalities = self._main.solve(self._E.T)
+            self._small.factor(self._E @ self._through_equalities)
+
+    def solve(self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, accuracy: float = np.inf) -> Step:
+        """Only the first equation and the equalities suffer from a poor factor; refine them to `accuracy`."""
+        step = self._solve(p, q, d, self._scaling.scale(q[self._zero :]))
+        if accuracy == np.inf:
+            return step
+        errors = self._errors(step, p, q)
+        self.error = errors[0]
+        for _ in range(_REFINEMENTS):
+            if errors[0] <= accuracy:
+                break
+            refined = step.plus(self._solve(errors[1], errors[2], 0.0, None))
+            before, errors = errors[0], self._errors(refined, p, q)
+            if errors[0] < before:
+                step, self.error = refined, errors[0]
+            if not errors[0] < 0.7 * before:
+                break
+        return step
+
+    def _errors(self, step: Step, p: np.ndarray, q: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        dual, primal = p - self.At @ step.y, np.zeros(len(q))
+        primal[: self._zero] = q[: self._zero] - self._E @ step.x
+        return max(abs(dual).max(), abs(primal[: self._zero]).max(initial=0.0)), dual, primal
+
+    def _solve(self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, scaled_q: np.ndarray | None) -> Step:
+        zero, scaling = self._zero, self._scaling
+        y = np.zeros(len(q))
+        y[:zero] = -self._boost * q[:zero]
+        if scaled_q is not None:
+            y[zero:] = scaling.unscale(d - scaled_q)
+        x = self._main.solve(p - self.At @ y)
+        if zero:
+            y[:zero] = self._small.solve(self._E @ x - q[:zero])
+            x -= self._through_equalities @ y[:zero]
+        s = q - self.A @ x
+        s[:zero] = 0.0
+        scaled_s = scaling.scale(s[zero:])
+        scaled_y = d - scaled_s
+        y[zero:] = scaling.unscale(scaled_y)
+        return Step(x, y, s, scaled_y, scaled_s)

@@ -1,0 +1,65 @@
+"""SCS, a first-order splitting method. Its packing and cone order are lmikit's own."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmikit.conic.problem import ConicProblem
+from lmikit.errors import LmiError
+from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
+
+_CLAIMS: dict[int, Claim] = {1: "optimal", -1: "unbounded", -2: "infeasible"}
+_INTERRUPTED = -5
+_ITERATIONS = 50_000
+_FIRST_LEG = 100
+_DEFAULTS = {"verbose": False, "eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-10}
+
+
+class Scs:
+    name = "scs"
+
+    def export(self, problem: ConicProblem) -> dict[str, Any]:
+        """Keyword arguments for `scs.SCS` or `scs.solve`."""
+        cones = problem.cones
+        return {
+            "data": {"A": sp.csc_matrix(problem.A), "b": problem.b.copy(), "c": problem.c.copy()},
+            "cone": {"z": cones.zero, "l": cones.nonneg, "q": list(cones.soc), "s": list(cones.psd)},
+        }
+
+    def estimate(self, problem: ConicProblem) -> Estimate:
+        eigenvalue_work = sum(float(side) ** 3 for side in problem.cones.psd)
+        per_iteration = 2e-5 + 1e-8 * problem.A.nnz + 2e-9 * eigenvalue_work
+        return Estimate(_ITERATIONS * per_iteration, 200.0 * problem.A.nnz + 500.0 * sum(problem.A.shape))
+
+    def solve(self, problem: ConicProblem, request: Request) -> RawResult:
+        import scs
+
+        settings = {**_DEFAULTS, **request.options}
+        try:
+            solver = scs.SCS(**self.export(problem), **settings)
+        except (TypeError, ValueError, ImportError) as error:
+            if request.options:
+                raise LmiError(f"scs refused the options {dict(request.options)}: {error}") from None
+            raise
+        start = request.previous._asdict() if request.previous else {}
+        warm_start = "iterates" if start else "none"
+        budget, done = settings.get("max_iters", _ITERATIONS), 0
+        while True:
+            # SCS has no callback, so it runs in legs of growing length, with a look at the point between.
+            leg = min(max(_FIRST_LEG, done // 2), budget - done) if request.is_enough else budget
+            seconds = min(request.seconds_left(), settings.get("time_limit_secs") or np.inf)
+            solver.update(max_iters=leg, time_limit_secs=max(seconds, 1e-6) if seconds < np.inf else 0.0)
+            answer = solver.solve(**start)
+            start, info, x, y = {}, answer["info"], answer["x"], answer["y"]
+            if info["status_val"] == _INTERRUPTED:
+                raise KeyboardInterrupt
+            done += info["iter"]
+            claim = _CLAIMS.get(info["status_val"], "unknown")
+            if claim != "unknown" or info["iter"] < leg or done >= budget or request.seconds_left() <= 0:
+                break
+            if request.is_enough and np.isfinite(x).all() and np.isfinite(y).all() and request.is_enough(x, y):
+                break
+        return RawResult(claim, info["status"], x, y, done, warm_start)

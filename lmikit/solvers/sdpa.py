@@ -1,0 +1,70 @@
+"""SDPA, through the optional `sdpa-python`. It can be neither timed out nor interrupted."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmikit.conic.lifting import lift_second_order
+from lmikit.conic.problem import ConicProblem
+from lmikit.solvers.adapters import (
+    check_option_names,
+    solve_with_full_rank,
+    solve_without_second_order,
+    square_layout,
+)
+from lmikit.solvers.protocol import Claim, RawResult, Request
+
+# The statuses speak of SeDuMi's form, whose dual is our problem.
+_CLAIMS: dict[str, Claim] = {
+    "pdOPT": "optimal",
+    **dict.fromkeys(["pINF_dFEAS", "dUNBD"], "unbounded"),
+    **dict.fromkeys(["pFEAS_dINF", "pUNBD"], "infeasible"),
+}
+_DEFAULTS = {"print": "no", "epsilonStar": 1e-8, "epsilonDash": 1e-8, "lowerBound": -1e12, "upperBound": 1e12}
+
+
+def _layout(problem: ConicProblem) -> sp.csr_array:
+    """Whole matrices, and each equality as two inequalities."""
+    layout = square_layout(problem.cones)
+    return sp.vstack([-layout[: problem.cones.zero], layout], format="csr")
+
+
+class Sdpa:
+    name = "sdpa"
+
+    def export(self, problem: ConicProblem) -> dict[str, Any]:
+        """Keyword arguments for `sdpap.solve`, whose dual solution is x."""
+        from sdpap import SymCone
+
+        problem = lift_second_order(problem)[0]
+        cones, layout = problem.cones, _layout(problem)
+        return {
+            "A": sp.csc_matrix((layout @ problem.A).T),
+            "b": sp.csc_matrix(-problem.c[:, None]),
+            "c": sp.csc_matrix((layout @ problem.b)[:, None]),
+            "K": SymCone(l=2 * cones.zero + cones.nonneg, s=cones.psd),
+            "J": SymCone(f=len(problem.c)),
+        }
+
+    def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
+        """SDPA searches within a multiple of its start, and gives up before a ray is accurate."""
+        return [{"lambdaStar": 1e4, "omegaStar": 1e12, "betaBar": 0.3, "gammaStar": 0.8}]
+
+    def solve(self, problem: ConicProblem, request: Request) -> RawResult:
+        return solve_with_full_rank(
+            lambda *reduced: solve_without_second_order(self._solve, *reduced), problem, request
+        )
+
+    def _solve(self, problem: ConicProblem, request: Request) -> RawResult:
+        from sdpap import param
+        from sdpap.sdpacall.sdpacall import solve_sdpa  # sdpap.solve adds a slow check of its own
+
+        check_option_names(self.name, request.options, param())
+        data = self.export(problem)
+        y, x, _, info = solve_sdpa(*(data[key] for key in "AbcK"), param({**_DEFAULTS, **request.options}))
+        status = info["phasevalue"]
+        dual = _layout(problem).T @ np.ravel(y.toarray())
+        return RawResult(_CLAIMS.get(status, "unknown"), status, np.ravel(x.toarray()), dual, info["iteration"])

@@ -1,0 +1,84 @@
+"""A checked answer to a conic problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+from lmikit.conic.check import Residuals
+
+
+class Status(StrEnum):
+    """lmikit's own verdict, never the solver's word."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One call of a solver, with its claim beside our verdict."""
+
+    solver: str
+    options: dict[str, object]
+    claim: str
+    solver_status: str
+    status: Status
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class MarginEstimate:
+    """The normalised margin t of the strict constraints, and what its derivatives need.
+
+    The best margin lies in [low, high]. For data that change by dA and db, it changes by about
+    y'(constant·db − dA·x).
+    """
+
+    low: float
+    high: float
+    x: np.ndarray
+    constant: float
+    y: np.ndarray
+
+    @property
+    def value(self) -> float:
+        return (self.low + self.high) / 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConicSolution:
+    """`x` and `y` are the primal and dual points, or the ray that proves `unbounded` or `infeasible`."""
+
+    status: Status
+    reason: str = ""
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None
+    objective: float | None = None
+    residuals: Residuals = field(default_factory=Residuals)
+    solver: str = ""
+    solver_status: str = ""
+    warm_start: str = "none"
+    attempts: tuple[Attempt, ...] = ()
+    seconds: float = 0.0
+    _estimate: MarginEstimate | None = None
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether the point is checked to satisfy the constraints."""
+        return self.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+    @property
+    def iterations(self) -> int:
+        return sum(attempt.iterations for attempt in self.attempts)
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.8g}"
+        reason = f": {self.reason}" if self.reason else ""
+        return f"{self.status}{objective} ({self.solver}, {self.iterations} iterations, {self.seconds:.3g} s){reason}"
