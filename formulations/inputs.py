@@ -17,7 +17,9 @@ def as_array(value: Any, name: str) -> np.ndarray:
     try:
         array = np.array(value.toarray() if sp.issparse(value) else value)
     except (ValueError, TypeError):
-        raise lk.ShapeError(f"the rows of {name} differ in length; each needs the same number of entries") from None
+        raise lk.ShapeError(
+            f"the rows of {name} differ in length; each needs the same number of entries"
+        ) from None
     if array.dtype.kind not in "iuf":
         raise lk.LmiError(f"{name} must hold real numbers only, with no text, quotes or complex values")
     if not array.size:
@@ -35,8 +37,12 @@ def as_matrix(value: Any, name: str, rows: int | None = None, columns: int | Non
         is_column = columns == 1 or (columns is None and rows is not None and rows > 1)
         array = array.reshape((-1, 1) if is_column else (1, -1))
     if array.ndim != 2 or rows not in (None, array.shape[0]) or columns not in (None, array.shape[1]):
-        wanted = " and ".join(f"{size} {noun}" for size, noun in ((rows, "rows"), (columns, "columns")) if size)
-        raise lk.ShapeError(f"{name} has shape {given}, but must be a matrix{' with ' if wanted else ''}{wanted}")
+        wanted = " and ".join(
+            f"{size} {noun}" for size, noun in ((rows, "rows"), (columns, "columns")) if size
+        )
+        raise lk.ShapeError(
+            f"{name} has shape {given}, but must be a matrix{' with ' if wanted else ''}{wanted}"
+        )
     return array
 
 
@@ -50,8 +56,10 @@ def as_square(value: Any, name: str) -> np.ndarray:
 def as_number(value: Any, name: str, least: float = -math.inf, *, strictly: bool = False) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
         raise lk.LmiError(f"{name} must be a finite number, not {value!r}")
-    if value < least or (strictly and value == least):
-        raise lk.LmiError(f"{name} must be {'above' if strictly else 'at least'} {least:g}, not {float(value):g}")
+    if float(value) < least or (strictly and value == least):
+        raise lk.LmiError(
+            f"{name} must be {'above' if strictly else 'at least'} {least:g}, not {float(value):g}"
+        )
     return float(value)
 
 

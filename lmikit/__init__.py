@@ -1,5 +1,7 @@
 """A fast, solver-agnostic backend for linear matrix inequalities, with checked answers."""
 
+from lmikit.comparison.rows import Comparison
+from lmikit.comparison.runner import compare
 from lmikit.conic.check import Residuals, Tolerances
 from lmikit.conic.cones import Cones
 from lmikit.conic.problem import ConicProblem
@@ -12,6 +14,7 @@ from lmikit.expressions.expression import Expression
 from lmikit.expressions.functions import det_root, entries, exp, kron, log_det, maximum, norm, trace
 from lmikit.expressions.variables import Parameter, Variable
 from lmikit.io.atomic import write_atomically
+from lmikit.io.figures import save_figure
 from lmikit.io.files import convert, read, write
 from lmikit.modelling.model import Model
 from lmikit.modelling.solution import Solution
@@ -25,3 +28,56 @@ from lmikit.solving.raw import export, solve
 from lmikit.solving.result import ConicSolution, Status
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "STAR",
+    "BallMatrix",
+    "Comparison",
+    "Cones",
+    "ConicProblem",
+    "ConicSolution",
+    "Constraint",
+    "Estimate",
+    "Expression",
+    "FileFormatError",
+    "LmiError",
+    "Model",
+    "Parameter",
+    "Proof",
+    "RawResult",
+    "Request",
+    "Residuals",
+    "SearchResult",
+    "SearchStatus",
+    "ShapeError",
+    "Solution",
+    "Solver",
+    "Status",
+    "Step",
+    "Tolerances",
+    "TooLargeError",
+    "Variable",
+    "available_solvers",
+    "bisect",
+    "block",
+    "block_diag",
+    "compare",
+    "convert",
+    "det_root",
+    "entries",
+    "exp",
+    "export",
+    "gevp",
+    "kron",
+    "log_det",
+    "maximum",
+    "norm",
+    "prove",
+    "read",
+    "save_figure",
+    "solve",
+    "sweep",
+    "trace",
+    "write",
+    "write_atomically",
+]

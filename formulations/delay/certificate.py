@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import lmikit as lk
-from formulations.delay.conditions import analysis_conditions, make_functional, vertices
+from formulations.delay.conditions import analysis_conditions, make_functional
 from formulations.delay.coordinates import Coordinates
 from formulations.delay.functionals import Setting
 from formulations.delay.inequalities import inequality_for
@@ -44,7 +44,9 @@ def analysis_model(problem: DelayProblem, alpha: float, certificate: Certificate
     return AnalysisModel(problem, inequality, certificate.coordinates, alpha, shared=certificate.shared)
 
 
-def check_certificate(problem: DelayProblem, alpha: float, certificate: Certificate, exact: bool = False) -> Verdict:
+def check_certificate(
+    problem: DelayProblem, alpha: float, certificate: Certificate, exact: bool = False
+) -> Verdict:
     try:
         with np.errstate(all="ignore"):
             solution = analysis_model(problem, alpha, certificate).model.check(certificate.matrices)
@@ -54,9 +56,13 @@ def check_certificate(problem: DelayProblem, alpha: float, certificate: Certific
     if solution.is_feasible and solution.margin is not None:
         margin = solution.margin / float(max(abs(matrix).max() for matrix in certificate.matrices.values()))
     if not exact:
-        return Verdict(solution.is_feasible, False, margin, solution.reason and f"the certificate {solution.reason}")
+        return Verdict(
+            solution.is_feasible, False, margin, solution.reason and f"the certificate {solution.reason}"
+        )
     failing = _first_unproved(problem, alpha, certificate)
-    return Verdict(failing is None, True, margin, "" if failing is None else f"the certificate fails: {failing}")
+    return Verdict(
+        failing is None, True, margin, "" if failing is None else f"the certificate fails: {failing}"
+    )
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,9 @@ def _first_unproved(problem: DelayProblem, alpha: float, certificate: Certificat
     delays = [ball(delay) / unit for delay in problem.delays]
     nominal = (problem.delays / unit).tolist()
     inequality = inequality_for(certificate.method, problem.is_markov)
-    setting = Setting(len(problem.A), delays, nominal, inequality, _Stored(certificate.matrices), ball.maximum)
+    setting = Setting(
+        len(problem.A), delays, nominal, inequality, _Stored(certificate.matrices), ball.exp, ball.maximum
+    )
     rates = None
     if problem.is_markov:
         rates = [[ball(rate) * unit for rate in row] for row in problem.rates]
@@ -87,5 +95,5 @@ def _first_unproved(problem: DelayProblem, alpha: float, certificate: Certificat
     functional = make_functional(setting, None if certificate.shared else ball(problem.mu or 1.0), rates)
     rate = ball(alpha) * unit
     A, BK = certificate.coordinates.feedback(problem)
-    conditions = analysis_conditions(functional, A, BK, rate, vertices(functional, rate, delays, ball.exp))
+    conditions = analysis_conditions(setting, functional, A, BK, rate)
     return next((name for name, matrix in conditions.items() if not matrix.is_positive_definite()), None)

@@ -71,22 +71,27 @@ def unit_columns(B: np.ndarray) -> np.ndarray:
     return 1 / np.where(lengths > 0, lengths, 1.0)
 
 
-def for_design(problem: DelayProblem, alpha: float, time_unit: float) -> Coordinates:
-    """Those in which the stabilising Riccati solution for (A + αI, B) is the identity, if there is one."""
+def riccati_weight(A: np.ndarray, B: np.ndarray, alpha: float) -> np.ndarray | None:
+    """The stabilising Riccati solution for (A + αI, B) that spends next to nothing on the states."""
     from scipy.linalg import solve_continuous_are
 
+    identity = np.eye(len(A))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return solve_continuous_are(
+                A + alpha * identity, B, _RICCATI_STATE_WEIGHT * identity, np.eye(B.shape[1])
+            )
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+
+
+def for_design(problem: DelayProblem, alpha: float, time_unit: float) -> Coordinates:
+    """Those in which the Riccati solution for the rate α is the identity, if there is one."""
     coordinates = Coordinates(balance(problem.A * time_unit, problem.B), time_unit)
     A, B = coordinates.plant(problem)
-    identity = np.eye(len(A))
-    for shift in (alpha * time_unit, min(alpha, 0.0) * time_unit):
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                weight = solve_continuous_are(
-                    A + shift * identity, B * unit_columns(B), _RICCATI_STATE_WEIGHT * identity, np.eye(B.shape[1])
-                )
-        except (np.linalg.LinAlgError, ValueError):
-            continue
-        return coordinates.whitened(weight)
+    for rate in (alpha, min(alpha, 0.0)):
+        if (weight := riccati_weight(A, B * unit_columns(B), rate * time_unit)) is not None:
+            return coordinates.whitened(weight)
     return coordinates
 
 
@@ -102,7 +107,9 @@ def for_analysis(problem: DelayProblem) -> Coordinates:
     abscissa = poles.real.max() * time_unit
     shift = abscissa + max(0.5 * abs(abscissa), 1e-3)
     for _ in range(3):  # each pass forgets more of the starting coordinates
-        A = np.linalg.solve(coordinates.states, loop @ coordinates.states) * time_unit - shift * np.eye(len(loop))
+        A = np.linalg.solve(coordinates.states, loop @ coordinates.states) * time_unit - shift * np.eye(
+            len(loop)
+        )
         with warnings.catch_warnings(action="ignore"):
             coordinates = coordinates.whitened(solve_continuous_lyapunov(A.T, -np.eye(len(A))))
     return coordinates

@@ -38,6 +38,7 @@ class Setting:
     nominal: Sequence[float]
     inequality: Inequality
     unknowns: Unknowns
+    exp: Callable[[Scalar], Scalar]
     maximum: Callable[[Scalar, Scalar], Scalar]
     extra_signals: int = 0
 
@@ -97,7 +98,9 @@ class Functional:
         side = setting.inequality.order * setting.states
         Z = setting.unknowns.full(name, side, side)
         halves = np.eye(2 * side).reshape(2, side, -1)
-        block = sum(_weighted(np.split(half, setting.inequality.order), T) for half in halves) + cross(halves[0], Z, halves[1])
+        block = sum(_weighted(np.split(half, setting.inequality.order), T) for half in halves) + cross(
+            halves[0], Z, halves[1]
+        )
         if slack is not None:
             block = block - square(halves[slack[1]], slack[0])
         self.positive[f"[T {name}; * T] > 0"] = block
@@ -156,8 +159,13 @@ class DwellTimeFunctional(Functional):
         if not setting.inequality.uses_means:
             return ModeBound(signals, before.far, matrices["P"], W, [Corner("", signals.x, None, G)])
         # η is x and the mean over each whole interval; a mean's derivative is the change across it.
-        slots = np.eye(len(parts) * setting.states + setting.states).reshape(len(parts) + 1, setting.states, -1)
-        drift = sum(slot.T @ (part[0].near - part[-1].far) * (1 / self._lengths[k]) for slot, (k, part) in zip(slots[1:], parts.items(), strict=True))
+        slots = np.eye(len(parts) * setting.states + setting.states).reshape(
+            len(parts) + 1, setting.states, -1
+        )
+        drift = sum(
+            slot.T @ (part[0].near - part[-1].far) * (1 / self._lengths[k])
+            for slot, (k, part) in zip(slots[1:], parts.items(), strict=True)
+        )
         ends = [G, G]
         if setting.inequality.refined:
             # At each end one stretch has no length and earns U; the coupling at the other end pays for it.
@@ -167,8 +175,11 @@ class DwellTimeFunctional(Functional):
                 earned = square(np.vstack(self._vectors(stretch)), U[end])
                 ends[end] = G - (self._split_bound(T, Z, before, after) + earned) / length
         corners = []
-        for label, whole, G in zip((", shortest delay", ", longest delay"), (after, before), ends, strict=True):
-            eta = np.vstack([signals.x, *((whole if k == active else part[0]).mean for k, part in parts.items())])
+        for label, whole, G in zip(
+            (", shortest delay", ", longest delay"), (after, before), ends, strict=True
+        ):
+            means: list[Any] = [(whole if k == active else part[0]).mean for k, part in parts.items()]
+            eta = np.vstack([signals.x, *means])
             corners.append(Corner(label, eta, drift, G))
         return ModeBound(signals, before.far, matrices["P"], W, corners)
 
@@ -197,13 +208,24 @@ class MarkovFunctional(Functional):
             H = self._definite(f"H_{k}")
             held = held + lengths[k] * H
             for i in modes:
-                self.positive[f"H_{k} bounds the jumps from mode {i + 1}"] = H - jump(i, Q, k) - jump(i, R, max(k - 1, 0))
+                self.positive[f"H_{k} bounds the jumps from mode {i + 1}"] = (
+                    H - jump(i, Q, k) - jump(i, R, max(k - 1, 0))
+                )
         eta = reduce(setting.maximum, [-rates[i][i] for i in modes])
         for i in modes:
             width = setting.nominal[i + 1] - setting.nominal[i]
-            signals = Signals(setting.states, [setting.nominal[i]] * lagged[i] + [width, width], False, setting.extra_signals)
+            signals = Signals(
+                setting.states,
+                [setting.nominal[i]] * lagged[i] + [width, width],
+                False,
+                setting.extra_signals,
+            )
             x, (before, after) = signals.x, signals.stretches[-2:]
-            G = square(x, jump(i, P, 0) + R[i] + held) - square(after.far, R[i]) - self._split_bound(T, Z, before, after) / longest
+            G = (
+                square(x, jump(i, P, 0) + R[i] + held)
+                - square(after.far, R[i])
+                - self._split_bound(T, Z, before, after) / longest
+            )
             W = (lengths[i + 1] * lengths[i + 1] / longest + eta * (h[-1] * h[-1] - h[0] * h[0]) * 0.5) * T
             if S is not None:
                 W = W + (h[i] * h[i] + eta * (h[-2] * h[-2] * h[-2] - h[0] * h[0] * h[0]) * 0.5) * S

@@ -18,7 +18,7 @@ import lmikit as lk
 class Inequality:
     name: str
     uses_means: bool  # whether the mean of ξ over each interval is a further vector of the form
-    refined: bool = False  # whether the reciprocally convex bound depends on the delay
+    refined: bool = False  # whether the reciprocally convex bound and ρ follow the delay within its interval
 
     def vectors(self, near: np.ndarray, far: np.ndarray, mean: np.ndarray | None) -> list[np.ndarray]:
         return [near - far] if mean is None else [near - far, near + far - 2 * mean]
@@ -30,12 +30,16 @@ class Inequality:
 
 JENSEN = Inequality("jensen", uses_means=False)
 WIRTINGER = Inequality("wirtinger", uses_means=True)
-METHODS = {m.name: m for m in (JENSEN, WIRTINGER, Inequality("wirtinger-refined", uses_means=True, refined=True))}
+METHODS = {
+    m.name: m for m in (JENSEN, WIRTINGER, Inequality("wirtinger-refined", uses_means=True, refined=True))
+}
 
 
 def inequality_for(method: str, is_markov: bool) -> Inequality:
     if not isinstance(method, str) or method not in METHODS:
         raise lk.LmiError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if is_markov and method != JENSEN.name:
-        raise lk.LmiError(f"the {method} method is not proved for Markov switching (rates); use the jensen method")
+        raise lk.LmiError(
+            f"the {method} method is not proved for Markov switching (rates); use the jensen method"
+        )
     return METHODS[method]

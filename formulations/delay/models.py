@@ -6,13 +6,12 @@ apply, so that a search can move one and read its sensitivity to the others.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import lmikit as lk
-from formulations.delay.conditions import Vertex, analysis_conditions, design_conditions, make_functional, vertices
+from formulations.delay.conditions import analysis_conditions, design_conditions, make_functional
 from formulations.delay.coordinates import Coordinates, unit_columns
 from formulations.delay.functionals import Setting
 from formulations.delay.inequalities import JENSEN, Inequality
@@ -30,25 +29,37 @@ class DelayModel:
     """What analysis and design have in common. Only the names in `varying` become parameters."""
 
     def __init__(
-        self, problem: DelayProblem, inequality: Inequality, coordinates: Coordinates, alpha: float,
-        varying: tuple[str, ...], shared: bool, extra_signals: int,
-    ) -> None:  # fmt: skip
-        self.problem, self.inequality, self.coordinates, self.shared = problem, inequality, coordinates, shared
+        self,
+        problem: DelayProblem,
+        inequality: Inequality,
+        coordinates: Coordinates,
+        alpha: float,
+        varying: tuple[str, ...],
+        shared: bool,
+        extra_signals: int,
+    ) -> None:
+        self.problem, self.inequality, self.coordinates, self.shared = (
+            problem,
+            inequality,
+            coordinates,
+            shared,
+        )
         self.model, self._varying = lk.Model(), varying
         unit = coordinates.time_unit
         nominal = (problem.delays / unit).tolist()
         self.alpha = self._scalar("alpha", alpha) * unit
-        self.delays = [*nominal[:-1], self._scalar("last_delay", problem.delays[-1]) / unit]
-        setting = Setting(len(problem.A), self.delays, nominal, inequality, self.model, lk.maximum, extra_signals)
+        delays = [*nominal[:-1], self._scalar("last_delay", problem.delays[-1]) / unit]
+        self.setting = Setting(
+            len(problem.A), delays, nominal, inequality, self.model, lk.exp, lk.maximum, extra_signals
+        )
         mu = None if shared or problem.is_markov else self._scalar("mu", problem.mu or 1.0)
-        self.functional = make_functional(setting, mu, (problem.rates * unit).tolist() if problem.is_markov else None)
+        self.functional = make_functional(
+            self.setting, mu, (problem.rates * unit).tolist() if problem.is_markov else None
+        )
         self._functional_names = list(self.model.variables)
 
     def _scalar(self, name: str, value: float) -> Any:
         return self.model.parameter(name, value) if name in self._varying else float(value)
-
-    def vertices(self) -> Iterator[Vertex]:
-        return vertices(self.functional, self.alpha, self.delays, lk.exp)
 
     def require(self, conditions: dict[str, Any]) -> None:
         for name, matrix in conditions.items():
@@ -60,7 +71,7 @@ class DelayModel:
     def state_weight(self, solution: lk.Solution) -> np.ndarray:
         """The modes' mean P, on states that are constant over the past."""
         states = len(self.problem.A)
-        P = sum(solution[bound.P] for bound in self.functional.bounds)
+        P = np.sum([solution[bound.P] for bound in self.functional.bounds], axis=0)
         return np.reshape(P, (-1, states, len(P) // states, states)).sum(axis=(0, 2))
 
     def better_coordinates(self, solution: lk.Solution) -> Coordinates:
@@ -73,22 +84,34 @@ class DelayModel:
 
 class AnalysisModel(DelayModel):
     def __init__(
-        self, problem: DelayProblem, inequality: Inequality, coordinates: Coordinates, alpha: float,
-        varying: tuple[str, ...] = (), shared: bool | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        problem: DelayProblem,
+        inequality: Inequality,
+        coordinates: Coordinates,
+        alpha: float,
+        varying: tuple[str, ...] = (),
+        shared: bool | None = None,
+    ) -> None:
         shared = shares_functional(problem) if shared is None else shared
         super().__init__(problem, inequality, coordinates, alpha, varying, shared, extra_signals=0)
         A, BK = coordinates.feedback(problem)
         feedback = [product.midpoint() for product in BK]
-        self.require(analysis_conditions(self.functional, A.midpoint(), feedback, self.alpha, self.vertices()))
+        self.require(analysis_conditions(self.setting, self.functional, A.midpoint(), feedback, self.alpha))
 
 
 class DesignModel(DelayModel):
     def __init__(
-        self, problem: DelayProblem, coordinates: Coordinates, alpha: float, time_scale: float,
-        varying: tuple[str, ...] = (), max_gain: float | None = None,
-    ) -> None:  # fmt: skip
-        super().__init__(problem, JENSEN, coordinates, alpha, varying, shares_functional(problem), extra_signals=2)
+        self,
+        problem: DelayProblem,
+        coordinates: Coordinates,
+        alpha: float,
+        time_scale: float,
+        varying: tuple[str, ...] = (),
+        max_gain: float | None = None,
+    ) -> None:
+        super().__init__(
+            problem, JENSEN, coordinates, alpha, varying, shares_functional(problem), extra_signals=2
+        )
         A, B = coordinates.plant(problem)
         self._input_units = unit_columns(B)
         states, inputs = B.shape
@@ -96,7 +119,9 @@ class DesignModel(DelayModel):
         self._Y = [self.model.full(f"Y{mode + 1}", inputs, states) for mode in range(problem.modes)]
         lam = coordinates.time_unit / self._scalar("time_scale", time_scale)
         B = B * self._input_units
-        self.require(design_conditions(self.functional, A, B, self._X, self._Y, self.alpha, lam, self.vertices()))
+        self.require(
+            design_conditions(self.setting, self.functional, A, B, self._X, self._Y, self.alpha, lam)
+        )
         if max_gain is not None:
             self._bound_gains(max_gain)
 
@@ -107,7 +132,9 @@ class DesignModel(DelayModel):
         X = T @ self._X @ inverse
         for mode, Y in enumerate(self._Y):
             scaled = np.diag(self._input_units / max_gain) @ Y @ inverse
-            bound = lk.block([[X + X.T - level * np.eye(len(T)), scaled.T], [lk.STAR, level * np.eye(Y.shape[0])]])
+            bound = lk.block(
+                [[X + X.T - level * np.eye(len(T)), scaled.T], [lk.STAR, level * np.eye(Y.shape[0])]]
+            )
             self.model.add(bound > 0, f"norm of gain {mode + 1}")
 
     def better_coordinates(self, solution: lk.Solution) -> Coordinates:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -46,13 +47,14 @@ class DelayProblem:
             if value is None:
                 raise lk.LmiError(f"{name} is missing; a problem needs A, B and delays")
         A = as_square(A, "A")
-        self._set(A=A, B=as_matrix(B, "B", rows=len(A)), delays=_delays(self.delays))
+        self._set(A=A, B=as_matrix(B, "B", rows=len(A)), delays=delay_bounds(self.delays))
         for name, least, strictly in (("mu", 1, False), ("dwell_time", 0, True), ("chatter_bound", 0, False)):
             if getattr(self, name) is not None:
                 self._set(**{name: as_number(getattr(self, name), name, least, strictly=strictly)})
                 if self.rates is not None:
                     raise lk.LmiError(
-                        f"rates (Markov switching) and {name} (dwell-time switching) contradict each other; remove one"
+                        f"rates (Markov switching) and {name} (dwell-time "
+                        "switching) contradict each other; remove one"
                     )
         if self.chatter_bound is not None and self.dwell_time is None:
             raise lk.LmiError("chatter_bound belongs to an average dwell time; add dwell_time, or remove it")
@@ -77,7 +79,9 @@ class DelayProblem:
 
     def require_gains(self) -> np.ndarray:
         if self.gains is None:
-            raise lk.LmiError("the problem has no gains; add one matrix a mode as `gains`, or design them first")
+            raise lk.LmiError(
+                "the problem has no gains; add one matrix a mode as `gains`, or design them first"
+            )
         return self.gains
 
     def to_dict(self) -> dict[str, Any]:
@@ -85,14 +89,14 @@ class DelayProblem:
         return {key: np.asarray(value).tolist() for key, value in vars(self).items() if value is not None}
 
 
-def _delays(value: Any) -> np.ndarray:
+def delay_bounds(value: Any) -> np.ndarray:
     delays = as_array(value, "delays")
     if delays.size < 2 or delays.size not in delays.shape:
         raise lk.ShapeError("delays must be a list of at least two bounds: M + 1 of them for M modes")
     delays = delays.ravel()
     if delays[0] < 0:
         raise lk.LmiError(f"delays must not be negative, but the first is {delays[0]:g}")
-    for before, after in zip(delays, delays[1:], strict=False):
+    for before, after in pairwise(delays):
         if after <= before:
             raise lk.LmiError(f"delays must increase strictly, but {after:g} follows {before:g}")
     return delays
@@ -103,10 +107,13 @@ def _rates(value: Any, modes: int) -> np.ndarray:
     for i, row in enumerate(rates):
         leaving = np.delete(row, i)
         if (leaving < 0).any():
-            raise lk.LmiError(f"row {i + 1} of rates has a negative entry off the diagonal; rates of jumps are at least 0")
+            raise lk.LmiError(
+                f"row {i + 1} of rates has a negative entry off the diagonal; rates of jumps are at least 0"
+            )
         if abs(row.sum()) > 1e-9 * abs(row).sum():
             raise lk.LmiError(
-                f"row {i + 1} of rates sums to {row.sum():g}, but each row must sum to zero: set its diagonal "
+                f"row {i + 1} of rates sums to {row.sum():g}, "
+                "but each row must sum to zero: set its diagonal "
                 f"entry to {-leaving.sum():.12g} (entries are jumps per second, not probabilities)"
             )
     return rates
@@ -118,6 +125,7 @@ def _gains(value: Any, modes: int, states: int, inputs: int) -> np.ndarray:
     # Axes of length one may be left out: with one input, a row for each mode will do.
     if [size for size in gains.shape if size > 1] != [size for size in full if size > 1] or gains.ndim > 3:
         raise lk.ShapeError(
-            f"gains has shape {gains.shape}, but must hold one {inputs}×{states} matrix for each of the {modes} modes"
+            f"gains has shape {gains.shape}, but must hold one "
+            f"{inputs}×{states} matrix for each of the {modes} modes"
         )
     return gains.reshape(full)

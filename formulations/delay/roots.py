@@ -32,7 +32,10 @@ def rightmost_root(A: np.ndarray, B: np.ndarray, K: np.ndarray, delay: float) ->
         # Only u = Kx is delayed, so only its past is discretised.
         slopes = _differentiation(nodes)[1:] / delay
         generator = np.block(
-            [[A, np.zeros((states, inputs * (nodes - 1))), B], [np.kron(slopes[:, :1], K), np.kron(slopes[:, 1:], np.eye(inputs))]]
+            [
+                [A, np.zeros((states, inputs * (nodes - 1))), B],
+                [np.kron(slopes[:, :1], K), np.kron(slopes[:, 1:], np.eye(inputs))],
+            ]
         )
         roots = np.linalg.eigvals(generator)
         roots = roots[np.argsort(-roots.real)]
@@ -55,7 +58,7 @@ def slowest_constant_delay(problem: DelayProblem) -> tuple[float, float]:
     return min(
         (-rightmost_root(A, B, K * units, delay).real, float(delay))
         for mode, K in enumerate(problem.require_gains())
-        for delay in np.linspace(*problem.delays[mode : mode + 2], _DELAYS_PER_MODE)
+        for delay in np.linspace(problem.delays[mode], problem.delays[mode + 1], _DELAYS_PER_MODE)
     )
 
 

@@ -37,7 +37,9 @@ class Candidate:
         gains, coordinates = source.outcome(self.solution)
         delays = [*source.problem.delays[:-1], values.get("last_delay", source.problem.delays[-1])]
         problem = replace(source.problem, gains=gains, delays=delays, mu=values.get("mu", source.problem.mu))
-        return problem, Certificate(source.inequality.name, source.shared, coordinates, source.matrices(self.solution))
+        return problem, Certificate(
+            source.inequality.name, source.shared, coordinates, source.matrices(self.solution)
+        )
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -76,6 +78,7 @@ class Effort:
     progress: Callable[[lk.Step], object] | None = None
     search_method: Any = "root"
     history: list[lk.Step] = field(default_factory=list)
+    other_solves: int = 0
     interrupted: bool = False
     started: float = field(default_factory=time.monotonic)
 
@@ -103,10 +106,23 @@ class Effort:
         if self.progress:
             self.progress(step)
 
+    def solve(self, model: lk.Model, **settings: Any) -> lk.Solution:
+        solution = model.solve(self.solver, time_limit=self.seconds_left, **settings)
+        self.other_solves += 1
+        return solution
+
     def search(
-        self, name: str, build: Build, coordinates: Coordinates, start: float, *, alpha: float = 0.0,
-        guess: Callable[[float], Coordinates] | None = None, minimize: bool = False, **settings: Any,
-    ) -> Found:  # fmt: skip
+        self,
+        name: str,
+        build: Build,
+        coordinates: Coordinates,
+        start: float,
+        *,
+        alpha: float = 0.0,
+        guess: Callable[[float], Coordinates] | None = None,
+        minimize: bool = False,
+        **settings: Any,
+    ) -> Found:
         """Move the parameter `name`. Until a point is feasible, `guess` gives coordinates for each value."""
         current, candidates = build(coordinates, start), list[Candidate]()
         built_for = start
@@ -117,8 +133,10 @@ class Effort:
 
         def rescale(solution: lk.Solution, value: float) -> lk.Model | None:
             nonlocal current, built_for
-            has_moved = abs(value - built_for) > 0.3 * max(abs(value), abs(built_for))
-            if solution.is_feasible and (has_moved or np.linalg.cond(current.state_weight(solution)) > _WHITE_ENOUGH):
+            has_moved = abs(value - built_for) > 0.2 * max(abs(value), abs(built_for))
+            if solution.is_feasible and (
+                has_moved or np.linalg.cond(current.state_weight(solution)) > _WHITE_ENOUGH
+            ):
                 current, built_for = build(current.better_coordinates(solution), value), value
             elif guess and has_moved and not candidates:
                 current, built_for = build(guess(value), value), value
@@ -126,12 +144,25 @@ class Effort:
                 return None
             return current.model
 
-        settings = {"tol": self.tol, "minimize" if minimize else "maximize": current.model.parameters[name], **settings}
+        settings = {
+            "tol": self.tol,
+            "minimize" if minimize else "maximize": current.model.parameters[name],
+            **settings,
+        }
         result = lk.bisect(
-            current.model, start=start, method=self.search_method, solver=self.solver, time_limit=self.seconds_left,
-            rescale=rescale, accept=accept, progress=self.record, **settings,
-        )  # fmt: skip
+            current.model,
+            start=start,
+            method=self.search_method,
+            solver=self.solver,
+            time_limit=self.seconds_left,
+            rescale=rescale,
+            accept=accept,
+            progress=self.record,
+            **settings,
+        )
         self.interrupted |= result.status == lk.SearchStatus.INTERRUPTED
         candidates.sort(key=lambda candidate: candidate.solution.parameters[name], reverse=minimize)
         best = candidates[-1] if candidates else None
-        return Found(result, candidates, best.source.better_coordinates(best.solution) if best else current.coordinates)
+        return Found(
+            result, candidates, best.source.better_coordinates(best.solution) if best else current.coordinates
+        )

@@ -34,6 +34,8 @@ class Signals:
         for length in lengths:
             unit = 2.0 ** min(0, max(-20, round(math.log2(length) / 2)))
             far = near - unit * next(basis)
-            self.stretches.append(Stretch(near, far, (near + far + unit * next(basis)) / 2 if means else None))
+            self.stretches.append(
+                Stretch(near, far, (near + far + unit * next(basis)) / 2 if means else None)
+            )
             near = far
         self.extra = list(basis)

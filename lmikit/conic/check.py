@@ -98,7 +98,9 @@ class Checker:
             return False
         for group in cones.groups:
             chosen = problem.strict[group.rows[:, 0]]
-            if not definite_beyond_round_off(group.matrices(slack)[chosen], group.matrices(magnitude)[chosen]):
+            if not definite_beyond_round_off(
+                group.matrices(slack)[chosen], group.matrices(magnitude)[chosen]
+            ):
                 return False
         if self._strict.all() and not cones.soc:
             return True
@@ -135,7 +137,10 @@ class Checker:
 
     def is_optimal(self, residuals: Residuals) -> bool:
         tolerances = self._tolerances
-        return max(residuals.primal, residuals.dual) <= tolerances.feasibility and residuals.gap <= tolerances.gap
+        return (
+            max(residuals.primal, residuals.dual) <= tolerances.feasibility
+            and residuals.gap <= tolerances.gap
+        )
 
     def proves_infeasible(self, y: np.ndarray) -> bool:
         return is_farkas_ray(self._problem, y, self._tolerances.certificate, self._scaling)
@@ -150,7 +155,9 @@ class Checker:
         return bool(violation <= self._tolerances.certificate * descent * scaling.cost)
 
 
-def is_farkas_ray(problem: ConicProblem, y: np.ndarray, tolerance: float, scaling: Scaling | None = None) -> bool:
+def is_farkas_ray(
+    problem: ConicProblem, y: np.ndarray, tolerance: float, scaling: Scaling | None = None
+) -> bool:
     """Whether y, in the dual cone, has A'y = 0 and b'y < 0, so that no x of sane size is feasible."""
     separation = -problem.b @ y
     if separation <= 1e3 * _EPSILON * (abs(problem.b) @ abs(y)):

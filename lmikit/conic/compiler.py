@@ -26,7 +26,12 @@ class CompiledModel:
     """
 
     def __init__(
-        self, size: int, constraints: Sequence[Constraint], packed: Sequence[bool], cost: Affine, maximize: bool
+        self,
+        size: int,
+        constraints: Sequence[Constraint],
+        packed: Sequence[bool],
+        cost: Affine,
+        maximize: bool,
     ) -> None:
         self._size, self._maximize = size, maximize
         self._shapes = [constraint.function.shape for constraint in constraints]
@@ -97,7 +102,9 @@ class CompiledModel:
         pattern, size, rows = self._pattern, self._size, self.cones.rows
         data = pattern.data if self._varying is None else pattern.data + self._varying @ weights
         split = pattern.indptr[size]
-        A = sp.csc_array((-data[:split], pattern.indices[:split].copy(), pattern.indptr[:-1].copy()), (rows, size))
+        A = sp.csc_array(
+            (-data[:split], pattern.indices[:split].copy(), pattern.indptr[:-1].copy()), (rows, size)
+        )
         A.has_canonical_format = True
         b = np.zeros(rows)
         b[pattern.indices[split:]] = data[split:]
@@ -116,7 +123,9 @@ class CompiledModel:
             position, monomial = self._varying.coords
             columns = pattern.indptr.searchsorted(position, "right") - 1
             targets = pattern.indices[position].astype(np.intp) * parts.shape[1] + monomial
-            parts += np.bincount(targets, self._varying.data * point[columns], parts.size).reshape(parts.shape)
+            parts += np.bincount(targets, self._varying.data * point[columns], parts.size).reshape(
+                parts.shape
+            )
         parts[:, 0] = pattern @ point
         return parts
 
@@ -154,4 +163,6 @@ def _fixed_pattern(
     pattern = sp.csc_array((np.where(varies, 0.0, values), (rows, columns)), shape=shape)
     keys = np.arange(shape[1], dtype=np.int64).repeat(np.diff(pattern.indptr)) * shape[0] + pattern.indices
     positions = keys.searchsorted(columns[varies].astype(np.int64) * shape[0] + rows[varies])
-    return pattern, sp.coo_array((values[varies], (positions, monomials[varies])), (pattern.nnz, monomial_count))
+    return pattern, sp.coo_array(
+        (values[varies], (positions, monomials[varies])), (pattern.nnz, monomial_count)
+    )

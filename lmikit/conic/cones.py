@@ -114,7 +114,9 @@ class Cones:
         groups = []
         for side in sorted(set(self.psd)):
             blocks = np.flatnonzero(sides == side)
-            groups.append(BlockGroup(triangle(side), blocks, starts[blocks, None] + np.arange(packed_size(side))))
+            groups.append(
+                BlockGroup(triangle(side), blocks, starts[blocks, None] + np.arange(packed_size(side)))
+            )
         return groups
 
     @cached_property

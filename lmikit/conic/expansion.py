@@ -72,7 +72,11 @@ def _expand_product(term: Product, placement: Placement) -> Triplets:
         values[rows == j[partner]] /= placement.lower_weight
     rows += (placement.first + placement.column_offsets[j])[partner]
     stride = term.variable.shape[1]
-    entry = a.repeat(counts) + (b * stride)[partner] if term.transposed else (a * stride).repeat(counts) + b[partner]
+    entry = (
+        a.repeat(counts) + (b * stride)[partner]
+        if term.transposed
+        else (a * stride).repeat(counts) + b[partner]
+    )
     coordinate, sign = term.variable.lookup
     if sign is None:
         return rows, coordinate.take(entry), values

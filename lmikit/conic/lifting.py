@@ -27,4 +27,6 @@ def lift_second_order(problem: ConicProblem) -> tuple[ConicProblem, sp.csr_array
     values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
     lift = sp.csr_array((values, (rows, columns)), shape=(new.rows, old.rows))
     strict = (lift @ problem.strict)[new.member_starts][new.member_of_row] > 0
-    return replace(problem, A=lift @ problem.A, b=lift @ problem.b, cones=new, strict=strict, structure=None), lift
+    return replace(
+        problem, A=lift @ problem.A, b=lift @ problem.b, cones=new, strict=strict, structure=None
+    ), lift

@@ -76,7 +76,9 @@ def margin_problem(problem: ConicProblem) -> MarginProblem:
     # The normalisation keeps its explicit zeros, so that the pattern does not depend on the numbers.
     count, starts = body.shape[1], body.indptr[:-1]
     margin_rows = np.flatnonzero(wider.identity * strict)
-    data = np.concatenate([np.insert(body.data, starts, -(body.T @ wider.identity)), np.ones(len(margin_rows))])
+    data = np.concatenate(
+        [np.insert(body.data, starts, -(body.T @ wider.identity)), np.ones(len(margin_rows))]
+    )
     indices = np.concatenate([np.insert(body.indices, starts, 0), margin_rows])
     indptr = np.append(body.indptr + np.arange(count + 1), len(data))
     b, c = np.zeros(wider.rows), np.zeros(count + 1)

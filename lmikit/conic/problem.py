@@ -98,6 +98,8 @@ def _packed_columns(matrices: Sequence[Any], count: int, number: int) -> tuple[i
         rows, columns, values = nonzeros(matrix)
         lower = rows >= columns
         values = np.where(rows == columns, values, SQRT2 * values)[lower]
-        parts.append((values, packed_position(rows[lower], columns[lower], side), np.full(len(values), index)))
+        parts.append(
+            (values, packed_position(rows[lower], columns[lower], side), np.full(len(values), index))
+        )
     values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
     return side, sp.csc_array((values, (rows, columns)), shape=(side * (side + 1) // 2, count + 1))

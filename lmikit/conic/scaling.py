@@ -53,11 +53,15 @@ def equilibrate(problem: ConicProblem) -> Scaling:
     A, cones = problem.A, problem.cones
     constants = np.flatnonzero(problem.b)
     rows = np.concatenate([A.indices, constants])
-    columns = np.concatenate([np.arange(A.shape[1]).repeat(np.diff(A.indptr)), np.full(len(constants), A.shape[1])])
+    columns = np.concatenate(
+        [np.arange(A.shape[1]).repeat(np.diff(A.indptr)), np.full(len(constants), A.shape[1])]
+    )
     sizes = abs(np.concatenate([A.data, problem.b[constants]]))
     first, second = _axes(cones)
     for diagonal_only in (True, False):
-        axis_scale, column_scale, settled = _balance(sizes, first[rows], second[rows], columns, A.shape, diagonal_only)
+        axis_scale, column_scale, settled = _balance(
+            sizes, first[rows], second[rows], columns, A.shape, diagonal_only
+        )
         if settled:
             break
     largest_cost = abs(problem.c * column_scale[:-1]).max(initial=0.0)
@@ -82,9 +86,13 @@ def _axes(cones: Cones) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _balance(
-    sizes: np.ndarray, first: np.ndarray, second: np.ndarray, columns: np.ndarray, shape: tuple[int, int],
+    sizes: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    columns: np.ndarray,
+    shape: tuple[int, int],
     diagonal_only: bool,
-) -> tuple[np.ndarray, np.ndarray, bool]:  # fmt: skip
+) -> tuple[np.ndarray, np.ndarray, bool]:
     axis_scale, column_scale = np.ones(shape[0]), np.ones(shape[1] + 1)
     counted = np.flatnonzero(first == second) if diagonal_only else slice(None)
     for _ in range(_PASSES):

@@ -28,7 +28,9 @@ class Structure:
     def keeping(self, columns: np.ndarray) -> Structure:
         kept = columns if self.kept is None else self.kept[columns[columns < len(self.kept)]]
         scale = self.column_scale
-        return replace(self, kept=kept, column_scale=None if scale is None else scale[columns[columns < len(scale)]])
+        return replace(
+            self, kept=kept, column_scale=None if scale is None else scale[columns[columns < len(scale)]]
+        )
 
     def scaled(self, row_scale: tuple[np.ndarray, ...], column_scale: np.ndarray) -> Structure:
         if self.row_scale is not None and self.column_scale is not None:

@@ -43,15 +43,19 @@ def prove(solution: Solution) -> Proof:
         raise LmiError(f"prove takes the Solution of a Model, not a {type(solution).__name__}")
     rows = [row for row in solution._snapshot.rows if not row.hidden]
     if not any(row.constraint.strict for row in rows):
-        raise LmiError("the model has no strict constraint to prove; write > or < where it must hold strictly")
+        raise LmiError(
+            "the model has no strict constraint to prove; write > or < where it must hold strictly"
+        )
     x = solution._point().x
     parameters = {name: BallMatrix(value) for name, value in solution.parameters.items()}
-    proved, failed, unproved = [], [], []
+    proved, failed, unproved = list[str](), list[str](), list[str]()
     for row in rows:
         cone, holds = row.constraint.cone, False
         if cone in ("psd", "nonneg"):
             value = _enclose(row.constraint.function, x, parameters)
-            holds = value.is_positive_definite() if cone == "psd" else all(e > 0 for e in value._balls.entries())
+            holds = (
+                value.is_positive_definite() if cone == "psd" else all(e > 0 for e in value._balls.entries())
+            )
         (proved if holds else failed if row.constraint.strict else unproved).append(row.name)
     return Proof(tuple(proved), tuple(failed), tuple(unproved))
 

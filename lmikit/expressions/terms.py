@@ -49,9 +49,15 @@ class Product:
 
     def altered(self, scale: float = 1.0, monomial: Monomial = (), down: int = 0, across: int = 0) -> Product:
         return Product(
-            self.scale * scale, multiply(self.monomial, monomial), self.row + down, self.column + across,
-            self.variable, self.left, self.right, self.transposed,
-        )  # fmt: skip
+            self.scale * scale,
+            multiply(self.monomial, monomial),
+            self.row + down,
+            self.column + across,
+            self.variable,
+            self.left,
+            self.right,
+            self.transposed,
+        )
 
     def transpose(self) -> Product:
         transposed = not self.transposed and self.variable.mirror != 1
@@ -80,13 +86,17 @@ class Product:
         height, width = matrix.shape
         return [
             Product(
-                self.scale, self.monomial, self.row * height, self.column * width, self.variable,
+                self.scale,
+                self.monomial,
+                self.row * height,
+                self.column * width,
+                self.variable,
                 constants.kron(left, matrix[:, [k]]),
                 constants.kron(right, constants.selection(np.array([k]), width).T),
                 self.transposed,
             )
             for k in range(width)
-        ]  # fmt: skip
+        ]
 
     def trace(self) -> Multiple | None:
         """The window's share of the whole expression's trace."""
@@ -131,9 +141,15 @@ class Multiple:
         self, scale: float = 1.0, monomial: Monomial = (), down: int = 0, across: int = 0
     ) -> Multiple:
         return Multiple(
-            self.scale * scale, multiply(self.monomial, monomial), self.row + down, self.column + across,
-            self.matrix, self.variable, self.coordinates, self.weights,
-        )  # fmt: skip
+            self.scale * scale,
+            multiply(self.monomial, monomial),
+            self.row + down,
+            self.column + across,
+            self.matrix,
+            self.variable,
+            self.coordinates,
+            self.weights,
+        )
 
     def transpose(self) -> Multiple:
         return self._with(self.column, self.row, self.matrix.T)

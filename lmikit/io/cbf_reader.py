@@ -54,8 +54,17 @@ class _Reader:
                 lines.fail(f"{_UNSUPPORTED[keyword]} are not supported")
             if not seen and keyword != "VER":
                 lines.fail(f"a CBF file starts with VER, not {keyword[:40]!r}")
-            if len(fields) > 1 or keyword not in ("VER", "OBJSENSE", "OBJBCOORD", *self._sizes, *_COORDINATES):
-                lines.fail(f"expected a keyword, not {' '.join(fields)[:40]!r}; is the count of {seen[-1] if seen else 'VER'} too small?")
+            if len(fields) > 1 or keyword not in (
+                "VER",
+                "OBJSENSE",
+                "OBJBCOORD",
+                *self._sizes,
+                *_COORDINATES,
+            ):
+                lines.fail(
+                    f"expected a keyword, not {' '.join(fields)[:40]!r}; "
+                    f"is the count of {seen[-1] if seen else 'VER'} too small?"
+                )
             if keyword in seen:
                 lines.fail(f"{keyword} appears twice")
             if keyword in self._sizes and any("COORD" in earlier for earlier in seen):
@@ -63,7 +72,9 @@ class _Reader:
             seen.append(keyword)
             self._section(keyword)
         if "OBJSENSE" not in seen or not self._sizes["VAR"] + self._sizes["PSDVAR"]:
-            lines.fail(f"the file has no {'variables' if 'OBJSENSE' in seen else 'OBJSENSE'}; it may be truncated")
+            lines.fail(
+                f"the file has no {'variables' if 'OBJSENSE' in seen else 'OBJSENSE'}; it may be truncated"
+            )
         if not any("COORD" in keyword for keyword in seen):
             lines.fail("the file has no coefficients; it may be truncated")
         return self._assemble()
@@ -91,18 +102,24 @@ class _Reader:
 
     def _grow(self, keyword: str, size: int) -> None:
         self._sizes[keyword] += size
-        self._lines.limit(f"the size of {keyword}", self._sizes[keyword], MAX_VARIABLES if "VAR" in keyword else MAX_ROWS)
+        self._lines.limit(
+            f"the size of {keyword}", self._sizes[keyword], MAX_VARIABLES if "VAR" in keyword else MAX_ROWS
+        )
 
     def _scalar_cones(self, keyword: str) -> None:
         lines = self._lines
-        total, count = (lines.integer(f, f"a size of {keyword}") for f in lines.require(f"the sizes of {keyword}", 2))
+        total, count = (
+            lines.integer(f, f"a size of {keyword}") for f in lines.require(f"the sizes of {keyword}", 2)
+        )
         self._grow(keyword, total)
         for _ in range(count):
             kind, field = lines.require("a cone and its size", 2)
             if kind not in ("F", "L+", "L-", "L=", "Q", "QR"):
                 family = "power" if "POW" in kind else _UNSUPPORTED_CONES.get(kind, "unknown")
                 lines.fail(f"the {family} cone {kind[:40]!r} is not supported")
-            self._cones[keyword].append((kind, lines.integer(field, "a cone's size", 2 if kind == "QR" else 1)))
+            self._cones[keyword].append(
+                (kind, lines.integer(field, "a cone's size", 2 if kind == "QR" else 1))
+            )
         if sum(size for _, size in self._cones[keyword]) != total:
             lines.fail(f"the cones of {keyword} do not add up to its size, {total}")
 
@@ -131,7 +148,9 @@ class _Reader:
         starts = list(accumulate(map(packed_size, sides), initial=first))
         count = lines.integer(self._single(f"the count of {keyword}"), "the count")
         for number in range(count):
-            fields = lines.require(f"entry {number + 1} of the {count} in {keyword}", len(kinds) + (3 if psd else 1))
+            fields = lines.require(
+                f"entry {number + 1} of the {count} in {keyword}", len(kinds) + (3 if psd else 1)
+            )
             row, column, value = 0, self._width, lines.real(fields[-1], "the value")
             for kind, field in zip(kinds, fields, strict=False):
                 size = len(sides) if kind == psd else self._sizes[kind]
@@ -139,7 +158,9 @@ class _Reader:
                     lines.fail(f"{keyword} refers to {kind}, which the file does not declare")
                 index = lines.integer(field, f"the {kind} index", 0, size - 1)
                 if kind == psd:
-                    j, i = sorted(lines.integer(f, "a matrix index", 0, sides[index] - 1) for f in fields[-3:-1])
+                    j, i = sorted(
+                        lines.integer(f, "a matrix index", 0, sides[index] - 1) for f in fields[-3:-1]
+                    )
                     index = starts[index] + i + j * (2 * sides[index] - j - 1) // 2
                     value *= 1.0 if i == j else SQRT2
                 row, column = (row, index) if "VAR" in kind else (index + 1, column)
@@ -160,14 +181,22 @@ class _Reader:
                     rotated += [len(parts["soc"])] * (kind == "QR")
                     parts[cone].append((np.arange(first, first + size), -1.0 if kind == "L-" else 1.0))
                 first += size
-        matrices = [(np.arange(1 + sizes["CON"], height), 1.0), (height + np.arange(sizes["VAR"], width), 1.0)]
+        matrices = [
+            (np.arange(1 + sizes["CON"], height), 1.0),
+            (height + np.arange(sizes["VAR"], width), 1.0),
+        ]
         zero, nonneg, soc = ([len(rows) for rows, _ in part] for part in parts.values())
         cones = Cones(sum(zero), sum(nonneg), tuple(soc), (*self._sides["PSDCON"], *self._sides["PSDVAR"]))
         ordered = [*parts["zero"], *parts["nonneg"], *parts["soc"], *matrices]
         signs = np.concatenate([np.full(len(rows), sign) for rows, sign in ordered])
-        slack = _rotation(signs, np.array(cones.soc_starts)[rotated]) @ functions[np.concatenate([r for r, _ in ordered])]
+        slack = (
+            _rotation(signs, np.array(cones.soc_starts)[rotated])
+            @ functions[np.concatenate([r for r, _ in ordered])]
+        )
         cost = stated[[0]].toarray().ravel() * (-1.0 if self._maximize else 1.0)
-        return ConicProblem(cost[:-1], -slack[:, :-1], slack[:, [-1]].toarray(), cones, float(cost[-1]), self._maximize)
+        return ConicProblem(
+            cost[:-1], -slack[:, :-1], slack[:, [-1]].toarray(), cones, float(cost[-1]), self._maximize
+        )
 
 
 def _rotation(signs: np.ndarray, heads: np.ndarray) -> sp.csr_array:
@@ -175,4 +204,6 @@ def _rotation(signs: np.ndarray, heads: np.ndarray) -> sp.csr_array:
     signs[heads], signs[heads + 1] = 1 / SQRT2, -1 / SQRT2
     diagonal = np.arange(len(signs))
     positions = (np.r_[diagonal, heads, heads + 1], np.r_[diagonal, heads + 1, heads])
-    return sp.csr_array((np.r_[signs, np.full(2 * len(heads), 1 / SQRT2)], positions), (len(signs), len(signs)))
+    return sp.csr_array(
+        (np.r_[signs, np.full(2 * len(heads), 1 / SQRT2)], positions), (len(signs), len(signs))
+    )

@@ -22,7 +22,11 @@ def format_cbf(problem: ConicProblem) -> str:
     sections = ["VER\n3", f"OBJSENSE\n{'MAX' if problem.maximize else 'MIN'}", f"VAR\n{count} 1\nF {count}"]
     if cones.psd:
         sections.append("\n".join(["PSDCON", str(len(cones.psd)), *map(str, cones.psd)]))
-    kinds = [f"{k} {size}" for k, size in [("L=", cones.zero), ("L+", cones.nonneg), *(("Q", q) for q in cones.soc)] if size]
+    kinds = [
+        f"{k} {size}"
+        for k, size in [("L=", cones.zero), ("L+", cones.nonneg), *(("Q", q) for q in cones.soc)]
+        if size
+    ]
     if kinds:
         sections.append("\n".join(["CON", f"{scalars} {len(kinds)}", *kinds]))
     sections += _section("OBJACOORD", np.arange(count), sign * problem.c)

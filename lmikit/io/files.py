@@ -40,7 +40,9 @@ def write(problem: Any, path: str | os.PathLike[str]) -> None:
     path, conic = Path(path), as_conic(problem)
     kind = format_of(path)
     if kind is None:
-        raise FileFormatError(f"cannot tell the format of {path}: end the name in .dat-s, .sdpa or .cbf (and .gz)")
+        raise FileFormatError(
+            f"cannot tell the format of {path}: end the name in .dat-s, .sdpa or .cbf (and .gz)"
+        )
     if not len(conic.c):
         raise LmiError("a problem with no variables cannot be written")
     if conic.strict.any():

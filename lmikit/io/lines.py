@@ -35,7 +35,9 @@ class Lines:
 
     def limit(self, what: str, size: int, most: int) -> None:
         if size > most:
-            raise TooLargeError(f"{self._name}, line {self.number}: {what} is {size:,}, above the limit of {most:,}")
+            raise TooLargeError(
+                f"{self._name}, line {self.number}: {what} is {size:,}, above the limit of {most:,}"
+            )
 
     def raw(self) -> str | None:
         """The next line that is not blank, comments included."""
@@ -108,7 +110,9 @@ def open_text(path: Path) -> Iterator[IO[str]]:
                 stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
             head = stream.peek(4)[:4]
         except (OSError, EOFError, zlib.error) as error:
-            raise FileFormatError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+            raise FileFormatError(
+                f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
+            ) from None
         encoding = "utf-8"
         if head[:2] in (b"\xff\xfe", b"\xfe\xff"):
             encoding = "utf-16"

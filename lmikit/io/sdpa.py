@@ -96,7 +96,10 @@ def _entries(lines: Lines, count: int, sizes: list[int]) -> tuple[np.ndarray, np
         matrix = lines.integer(fields[0], "the matrix number", 0, count)
         block = lines.integer(fields[1], "the block number", 1, len(sizes))
         size = sizes[block - 1]
-        i, j = lines.integer(fields[2], "the row", 1, abs(size)), lines.integer(fields[3], "the column", 1, abs(size))
+        i, j = (
+            lines.integer(fields[2], "the row", 1, abs(size)),
+            lines.integer(fields[3], "the column", 1, abs(size)),
+        )
         if size < 0 and i != j:
             lines.fail(f"block {block} is diagonal, but the entry is at ({i}, {j})")
         indices.extend((matrix, block - 1, i - 1, j - 1, lines.number))
@@ -112,7 +115,10 @@ def _without_repeats(lines: Lines, keys: np.ndarray, values: np.ndarray, numbers
     conflicts = np.flatnonzero(values != values[first][owner])
     if len(conflicts):
         lines.number = int(numbers[conflicts[0]])
-        lines.fail(f"this entry, or its mirror image, has another value on line {numbers[first][owner[conflicts[0]]]}")
+        lines.fail(
+            "this entry, or its mirror image, has another value on "
+            f"line {numbers[first][owner[conflicts[0]]]}"
+        )
     return first
 
 
@@ -122,7 +128,9 @@ def _with_constant_as_variable(problem: ConicProblem) -> ConicProblem:
     A = sp.block_diag([problem.A, [[-side]]], format="csr")
     order = np.r_[: cones.zero, cones.rows, cones.zero : cones.rows]
     wider = replace(cones, nonneg=cones.nonneg + 1)
-    return ConicProblem(np.append(problem.c, problem.offset), A[order], np.append(problem.b, -side)[order], wider)
+    return ConicProblem(
+        np.append(problem.c, problem.offset), A[order], np.append(problem.b, -side)[order], wider
+    )
 
 
 def format_sdpa(problem: ConicProblem) -> str:
@@ -141,7 +149,14 @@ def format_sdpa(problem: ConicProblem) -> str:
     rows = entries.row
     values = -np.where(i[rows] == j[rows], entries.data, entries.data / SQRT2)
     sizes = [-linear] * bool(linear) + list(cones.psd)
-    fields = zip(*(part.tolist() for part in (entries.col, block[rows], i[rows], j[rows], values)), strict=True)
+    fields = zip(
+        *(part.tolist() for part in (entries.col, block[rows], i[rows], j[rows], values)), strict=True
+    )
     body = [" ".join(map(repr, line)) for line in fields if line[-1]] or ["0 1 1 1 0.0"]
-    header = [str(len(problem.c)), str(len(sizes) or 1), " ".join(map(str, sizes or [-1])), " ".join(map(repr, problem.c.tolist()))]
+    header = [
+        str(len(problem.c)),
+        str(len(sizes) or 1),
+        " ".join(map(str, sizes or [-1])),
+        " ".join(map(repr, problem.c.tolist())),
+    ]
     return "\n".join([*header, *body, ""])

@@ -19,7 +19,9 @@ from lmikit.solving.result import Status
 
 def _decision_vector(snapshot: Snapshot, values: Mapping[str, Any]) -> np.ndarray:
     if odd := sorted(map(str, snapshot.variables.keys() ^ values.keys())):
-        raise LmiError(f"give one value for each variable, by name; these are missing or unknown: {', '.join(odd)}")
+        raise LmiError(
+            f"give one value for each variable, by name; these are missing or unknown: {', '.join(odd)}"
+        )
     x = np.zeros(snapshot.size)
     for name, variable in snapshot.variables.items():
         value = np.atleast_2d(dense(as_numbers(values[name])))
@@ -31,7 +33,9 @@ def _decision_vector(snapshot: Snapshot, values: Mapping[str, Any]) -> np.ndarra
                 x[layout.start : layout.start + layout.size] = numbers[layout.rows, layout.columns]
                 stored = layout.value(x)
             if abs(stored - numbers).max() > 1e-10 * abs(value).max():
-                raise LmiError(f"the value of '{name}' lacks the structure of a {variable._layout.kind} variable")
+                raise LmiError(
+                    f"the value of '{name}' lacks the structure of a {variable._layout.kind} variable"
+                )
     return x
 
 
@@ -39,7 +43,9 @@ def check_values(snapshot: Snapshot, parameters: Mapping[str, float], values: Ma
     x = _decision_vector(snapshot, values)
     point = Point(x, parameters)
     with np.errstate(all="ignore"):
-        failing = [row.name for row in snapshot.rows if row.constraint.strict and not row.holds_strictly(point)]
+        failing = [
+            row.name for row in snapshot.rows if row.constraint.strict and not row.holds_strictly(point)
+        ]
         if not failing and not all(row.constraint.strict for row in snapshot.rows):
             problem = snapshot.compiled.at(parameters)
             if not Checker(problem, equilibrate(problem), Tolerances()).is_feasible(x):

@@ -36,6 +36,8 @@ def root_bound(lmi: Constraint, new_layout: NewLayout) -> tuple[Expression, list
     level += [root] * (2 ** (side - 1).bit_length() - side)
     while len(level) > 1:
         means = [scalar() for _ in level[::2]]
-        constraints += [block([[a, m], [STAR, b]]) >> 0 for a, b, m in zip(level[::2], level[1::2], means, strict=True)]
+        constraints += [
+            block([[a, m], [STAR, b]]) >> 0 for a, b, m in zip(level[::2], level[1::2], means, strict=True)
+        ]
         level = list(means)
     return root, [*constraints, level[0] >= root]

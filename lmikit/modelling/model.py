@@ -128,12 +128,20 @@ class Model:
 
     def _require_new(self, name: str) -> None:
         if not isinstance(name, str) or not name:
-            raise LmiError(f"a variable or parameter takes its name first, as in m.symmetric('P', n), not {name!r}")
+            raise LmiError(
+                f"a variable or parameter takes its name first, as in m.symmetric('P', n), not {name!r}"
+            )
         if name in self._variables or name in self._parameters:
             raise LmiError(f"the name '{name}' is already taken in this model")
 
     def _layout(
-        self, name: str, kind: str, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, mirror: int = 0
+        self,
+        name: str,
+        kind: str,
+        shape: tuple[int, int],
+        rows: np.ndarray,
+        columns: np.ndarray,
+        mirror: int = 0,
     ) -> Layout:
         layout = Layout(name, self._owner, kind, shape, self._size, rows, columns, mirror)
         self._size += layout.size
@@ -141,7 +149,13 @@ class Model:
         return layout
 
     def _declare(
-        self, name: str, kind: str, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, mirror: int = 0
+        self,
+        name: str,
+        kind: str,
+        shape: tuple[int, int],
+        rows: np.ndarray,
+        columns: np.ndarray,
+        mirror: int = 0,
     ) -> Variable:
         self._require_new(name)
         self._variables[name] = Variable(self._layout(name, kind, shape, rows, columns, mirror))
@@ -177,7 +191,10 @@ class Model:
         for term in function.terms:
             for item in (term.variable, *symbols_of(term.monomial)) if term.monomial else (term.variable,):
                 if item is not None and item.owner != self._owner:
-                    raise LmiError(f"'{item.name}' belongs to another model; each model needs its own variables and parameters")
+                    raise LmiError(
+                        f"'{item.name}' belongs to another model; "
+                        "each model needs its own variables and parameters"
+                    )
 
     def minimize(self, objective: Any) -> None:
         """Set the objective to a scalar expression, or to a negated `lk.log_det` or `lk.det_root`."""
@@ -198,7 +215,9 @@ class Model:
         else:
             function = real_part(objective, "an objective")
             if function.shape != (1, 1):
-                raise ShapeError(f"an objective must be a scalar, not of shape {function.shape}; try lk.trace")
+                raise ShapeError(
+                    f"an objective must be a scalar, not of shape {function.shape}; try lk.trace"
+                )
             self._require_own(function)
             self._objective = Objective(function, maximize)
         self._frozen = None
@@ -211,7 +230,11 @@ class Model:
 
     def _feasibility_snapshot(self) -> Snapshot:
         whole = self._snapshot()
-        return whole if self._objective is None else replace(whole, rows=tuple(self._rows.values()), objective=None)
+        return (
+            whole
+            if self._objective is None
+            else replace(whole, rows=tuple(self._rows.values()), objective=None)
+        )
 
     def _parameter_values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self._parameters.items()}
@@ -264,7 +287,9 @@ class Model:
         lines += [f"  {repr(leaf)[1:-1]}" for leaf in (*self._variables.values(), *self._parameters.values())]
         if objective := self._objective:
             names = ", ".join(dict.fromkeys(t.variable.name for t in objective.function.terms if t.variable))
-            what = "a determinant" if objective.determinant else f"a linear function of {names or 'no variable'}"
+            what = (
+                "a determinant" if objective.determinant else f"a linear function of {names or 'no variable'}"
+            )
             lines.append(f"  {'maximise' if objective.maximize else 'minimise'} {what}")
         return "\n".join(lines + [f"  {name}: {row.constraint!r}" for name, row in self._rows.items()])
 

@@ -28,7 +28,10 @@ class Row:
 
     def holds_strictly(self, point: Point) -> bool:
         function = self.constraint.function
-        value, magnitude = point.value(function.shape, function.terms), point.magnitude(function.shape, function.terms)
+        value, magnitude = (
+            point.value(function.shape, function.terms),
+            point.magnitude(function.shape, function.terms),
+        )
         if self.constraint.cone == "nonneg":
             value, magnitude = value.reshape(-1, 1, 1), magnitude.reshape(-1, 1, 1)
         return definite_beyond_round_off((value + value.mT) / 2, magnitude)
@@ -55,7 +58,9 @@ class Snapshot:
         objective = self.objective or Objective(Affine((1, 1)), False)
         cost = objective.function.scaled(-1.0 if objective.maximize else 1.0)
         constraints = [row.constraint for row in self.rows]
-        return CompiledModel(self.size, constraints, [row.packed for row in self.rows], cost, objective.maximize)
+        return CompiledModel(
+            self.size, constraints, [row.packed for row in self.rows], cost, objective.maximize
+        )
 
     def holds_strictly(self, x: np.ndarray, parameters: Mapping[str, float]) -> bool:
         """The strict constraints, from the user's own terms: independent of compilation and scaling."""

@@ -48,7 +48,9 @@ class Solution(ConicSolution):
             if key in self.parameters:
                 return self.parameters[key]
             if key not in self._snapshot.variables:
-                raise LmiError(f"no variable is named {key!r}; there are {', '.join(self._snapshot.variables)}")
+                raise LmiError(
+                    f"no variable is named {key!r}; there are {', '.join(self._snapshot.variables)}"
+                )
             key = self._snapshot.variables[key]
         expression, point = as_expression(key), self._point()
         self._require_own(expression._re)
@@ -159,5 +161,10 @@ def solve_snapshot(snapshot: Snapshot, parameters: Mapping[str, float], session:
         return replace(solution, objective=sign * root)
     # The root was maximised. Its error is relative only if it is not near zero, and d log det = n·d root / root.
     if not root or solution.y is None or abs(solution.objective - root) > 1e-3 * root:
-        return replace(solution, status=Status.FEASIBLE, reason="the determinant is nearly zero", objective=sign * log_det)
+        return replace(
+            solution,
+            status=Status.FEASIBLE,
+            reason="the determinant is nearly zero",
+            objective=sign * log_det,
+        )
     return replace(solution, objective=sign * log_det, y=solution.y * len(eigenvalues) / root)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 _LARGEST = 1e30  # beyond this, a range with no limit counts as searched
 _SMALLEST = 1e-18  # a relative tolerance ends here, or a boundary at zero would never be reached
 _RETRIES = 3
+_PATIENCE = 4  # root steps within which the step length must shrink
 
 
 @dataclass(frozen=True)
@@ -17,8 +18,12 @@ class Probe:
     slope: float
 
     @property
+    def step(self) -> float:
+        return -self.margin / self.slope
+
+    @property
     def root(self) -> float:
-        return self.value - self.margin / self.slope
+        return self.value + self.step
 
 
 @dataclass
@@ -48,7 +53,9 @@ class Bracket:
 
     def _is_within_tolerance(self, high: float | None) -> bool:
         best = self.best
-        return best is not None and high is not None and high - best <= self.width_at(min(abs(best), abs(high)))
+        return (
+            best is not None and high is not None and high - best <= self.width_at(min(abs(best), abs(high)))
+        )
 
     @property
     def converged(self) -> bool:
@@ -79,7 +86,9 @@ class Bracket:
         if self.converged or self.at_ceiling or self.proved_empty:
             return None
         low, high = self.best, self._nearest_above(self.infeasible + self.borderline + self.failed)
-        if self._is_within_tolerance(high) or (low is None and high is not None and high <= max(self.floor, -_LARGEST)):
+        if self._is_within_tolerance(high) or (
+            low is None and high is not None and high <= max(self.floor, -_LARGEST)
+        ):
             return self._past_failures()
         root = self._root_step(low, high, last) if self.use_slopes else None
         self._moves.append(math.inf if root is None else abs(root - last))
@@ -87,7 +96,9 @@ class Bracket:
             return root, "root"
         if low is not None and high is not None:
             return self._between(low, high), "bisect"
-        return self._outwards(last if low is None and high is None else low if low is not None else high, low is not None)
+        return self._outwards(
+            last if low is None and high is None else low if low is not None else high, low is not None
+        )
 
     def _past_failures(self) -> tuple[float, str] | None:
         """A failure proves nothing, so look a few times between the failures and what is proved."""
@@ -97,39 +108,59 @@ class Bracket:
         edge = self._nearest_above(self.failed)
         assert edge is not None
         if self.best is None:
-            far = min(value for value in [*self.infeasible, *self.borderline, self.ceiling, max(self.failed) + 1.0])
+            far = min(
+                value for value in [*self.infeasible, *self.borderline, self.ceiling, max(self.failed) + 1.0]
+            )
             return edge + (far - edge) * 0.3**self._retries, "retry"
         far = self.bound if self.bound is not None else min(self.ceiling, edge + 2 * max(abs(edge), self.tol))
         return (edge + (far - edge) * 0.5 ** (self._retries**2), "retry") if far > edge else None
 
     def _root_step(self, low: float | None, high: float | None, last: float) -> float | None:
-        root = self._estimate_root(low, high)
-        if root is None:
+        lowest, highest = self.floor if low is None else low, self.ceiling if high is None else high
+        estimate = self._estimate_root(lowest, highest)
+        if estimate is None:
             return None
+        root, distance = estimate
         width = self.width_at(root)
-        lowest, highest = self.floor if low is None else low, self.ceiling if high is None else high
-        if not lowest - width < root < highest + width:
-            return None
-        # Near an end, step a whole tolerance from it: the expected verdict then closes the bracket.
-        # Elsewhere aim just short of the root, where a feasible point can be pushed most of the way.
+        # Aim short of the root by about its error: a feasible point can be pushed on and always has a
+        # slope, whereas beyond the root the margin often stays at zero.
+        doubt = distance * min(0.65, 0.6 * math.sqrt(distance / max(abs(root), distance, width)))
+        aim = min(root, highest) - 0.35 * width - doubt
         if low is not None and root < low + 0.9 * width:
-            root = low + 0.95 * self.width_at(min(abs(low), abs(root)))
-        elif high is not None and root > high - 0.7 * width:
-            root = high - 0.9 * width
-        else:
-            root -= 0.35 * width
+            aim = low + 0.95 * self.width_at(
+                min(abs(low), abs(root))
+            )  # infeasible, as expected, closes the bracket
+        elif low is not None:
+            aim = max(aim, (low + min(root, highest)) / 2)
+        if high is not None:
+            aim = min(aim, high - 0.9 * width)
         # As in Brent's method, steps must shrink, or bisection takes over.
-        if len(self._moves) > 1 and abs(root - last) > 0.7 * self._moves[-2]:
+        if len(self._moves) >= _PATIENCE and abs(aim - last) > max(0.7 * self._moves[-_PATIENCE], 2 * width):
             return None
-        return root if lowest < root < highest else None
+        return aim if lowest < aim < highest else None
 
-    def _estimate_root(self, low: float | None, high: float | None) -> float | None:
-        if not self.probes:
+    def _estimate_root(self, lowest: float, highest: float) -> tuple[float, float] | None:
+        """The root by Newton's step from the nearest probe, and that step's length if it may overshoot."""
+        usable = [
+            probe
+            for probe in self.probes[-3:]
+            if lowest - self.width_at(probe.root)
+            < probe.root
+            < highest + max(0.1 * probe.step, self.width_at(probe.root))
+        ]
+        if not usable:
             return None
-        lowest, highest = self.floor if low is None else low, self.ceiling if high is None else high
-        slack = self.width_at(self.probes[-1].value)
-        usable = [probe for probe in self.probes[-3:] if lowest - slack < probe.root < highest + slack]
-        return min(usable, key=lambda probe: abs(probe.root - probe.value)).root if usable else None
+        probe = min(usable, key=lambda probe: abs(probe.step))
+        same_side = [other for other in self.probes if other.step * probe.step > 0 and other is not probe]
+        if same_side and probe is self.probes[-1]:
+            # At a multiple root Newton's steps fall short by a constant factor, which two of them reveal.
+            other = same_side[-1]
+            shrinks = abs(other.step) > abs(probe.step)
+            factor = (probe.value - other.value) / (other.step - probe.step) if shrinks else 2.0
+            root = probe.value + min(factor, 4.0) * probe.step
+            if factor > 1.1 and lowest < root < highest and abs(probe.step) > 0.02 * abs(probe.value):
+                return root, 0.0
+        return probe.root, max(probe.step, 0.0)
 
     def _between(self, low: float, high: float) -> float:
         """The midpoint, taken on a logarithmic scale while the ends differ in magnitude."""

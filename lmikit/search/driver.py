@@ -41,6 +41,7 @@ def bisect(
     rescale: Rescale | None = None,
     accept: Callable[[Solution], bool] | None = None,
     progress: Callable[[Step], object] | None = None,
+    until: Callable[[Step], bool] | None = None,
 ) -> SearchResult:
     """Find the largest or smallest value of a parameter at which the model is feasible.
 
@@ -65,14 +66,20 @@ def bisect(
         A further check. A certificate that it rejects counts as a solver failure.
     progress
         Called with each finished step.
+    until
+        Likewise; the search ends, with the status `limit`, once it returns true.
     """
     parameter = maximize if minimize is None else minimize
     if (maximize is None) == (minimize is None) or not isinstance(parameter, Parameter):
-        raise LmiError("give exactly one of maximize= and minimize=, and make it a parameter from Model.parameter")
+        raise LmiError(
+            "give exactly one of maximize= and minimize=, and make it a parameter from Model.parameter"
+        )
     model._require_own(parameter._re)
     _check_settings(lower, upper, tol, start, method, max_solves)
     sign = 1.0 if minimize is None else -1.0
-    ends = sorted([sign * (-math.inf if lower is None else lower), sign * (math.inf if upper is None else upper)])
+    ends = sorted(
+        [sign * (-math.inf if lower is None else lower), sign * (math.inf if upper is None else upper)]
+    )
     bracket = Bracket(ends[0], ends[1], tol, use_slopes=method == "root")
     session = Session(solver, time_limit, tolerances, options, searching=True)
     search = _Search(model, parameter.name, sign, bracket, session, accept or (lambda solution: True))
@@ -80,7 +87,8 @@ def bisect(
     proposal: tuple[float, str] | None = (bracket.first() if start is None else sign * start, "start")
     try:
         while proposal is not None:
-            if search.history and (len(search.history) >= max_solves or session.out_of_time):
+            steps = search.history
+            if steps and (len(steps) >= max_solves or session.out_of_time or (until and until(steps[-1]))):
                 status = SearchStatus.LIMIT
                 break
             search.step(*proposal, rescale)
@@ -112,11 +120,29 @@ def _check_settings(
         raise LmiError(f"max_solves must be a positive integer, not {max_solves!r}")
 
 
+def _is_borderline(solution: Solution) -> bool:
+    """Infeasible because the best margin is zero to within the tolerance, and not clearly negative."""
+    estimate = solution._estimate
+    return solution.status is Status.INFEASIBLE and estimate is not None and estimate.high > -1e-7
+
+
 class _Search:
     def __init__(
-        self, model: Model, name: str, sign: float, bracket: Bracket, session: Session, accept: Callable[[Solution], bool]
+        self,
+        model: Model,
+        name: str,
+        sign: float,
+        bracket: Bracket,
+        session: Session,
+        accept: Callable[[Solution], bool],
     ) -> None:
-        self._name, self._sign, self._bracket, self._session, self._accept = name, sign, bracket, session, accept
+        self._name, self._sign, self._bracket, self._session, self._accept = (
+            name,
+            sign,
+            bracket,
+            session,
+            accept,
+        )
         self._use(model)
         self._last: Solution | None = None
         self._best: tuple[Solution, Model] | None = None
@@ -137,6 +163,7 @@ class _Search:
             self._session.forget()
             if self._last is not None and self._last.is_feasible:
                 bracket.forget_doubts()
+        self._session.needs_slope = bracket.use_slopes and position < bracket.ceiling
         solution = self._last = self._solve(value)
         margin, slope = self._probe(solution, position)
         status, reason, certified = solution.status, solution.reason, None
@@ -145,14 +172,25 @@ class _Search:
             if certified is None:
                 status, reason = Status.UNKNOWN, "the certificate did not pass the further check"
         if status is Status.INFEASIBLE:
-            is_borderline = solution._estimate is not None and solution._estimate.high > -1e-10
-            (bracket.borderline if is_borderline else bracket.infeasible).append(position)
+            (bracket.borderline if _is_borderline(solution) else bracket.infeasible).append(position)
         elif certified is None:
             bracket.failed.append(position)
         warm_start = solution.warm_start if rescaled is None else "rescaled"
         seconds = time.perf_counter() - started
         self.history.append(
-            Step(value, status, move, warm_start, solution.solver, solution.iterations, seconds, margin, slope, certified, reason)
+            Step(
+                value,
+                status,
+                move,
+                warm_start,
+                solution.solver,
+                solution.iterations,
+                seconds,
+                margin,
+                slope,
+                certified,
+                reason,
+            )
         )
 
     def _solve(self, value: float) -> Solution:
@@ -169,8 +207,11 @@ class _Search:
         estimate = solution._estimate
         if estimate is None or solution.status is Status.UNKNOWN:
             return None, None
+        if _is_borderline(solution):
+            return estimate.value, None
         slope = solution.margin_slope(self._name)
-        if slope is not None and self._sign * slope < 0 and estimate.low * estimate.high > 0:
+        is_sharp = estimate.high - estimate.low < abs(estimate.value)
+        if slope is not None and self._sign * slope < 0 and is_sharp:
             self._bracket.probes.append(Probe(position, estimate.value, self._sign * slope))
             if abs(estimate.value / slope) <= self._distance:
                 self._nearest, self._distance = (self._name, solution), abs(estimate.value / slope)
@@ -180,7 +221,11 @@ class _Search:
         bracket, candidates = self._bracket, [solution]
         if bracket.use_slopes:
             limit = min(bracket.ceiling, *(v for v in [*bracket.infeasible, math.inf] if v > position))
-            pushed = push(solution, self._name, self._sign * limit, reach or bracket.width_at(position)) if limit > position else None
+            pushed = (
+                push(solution, self._name, self._sign * limit, reach or bracket.width_at(position))
+                if limit > position
+                else None
+            )
             candidates = [pushed, solution] if pushed else candidates
         accepted = next(filter(self._accept, candidates), None)
         if accepted is None:
@@ -204,15 +249,31 @@ class _Search:
         bound = None if bracket.bound is None else self._sign * bracket.bound + 0.0
         if stopped is not None:
             status = stopped
-            reason = "interrupted" if stopped is SearchStatus.INTERRUPTED else "the limit on time or solves was reached"
+            reason = (
+                "interrupted"
+                if stopped is SearchStatus.INTERRUPTED
+                else "stopped early, by a limit on time or solves"
+            )
         elif bracket.converged:
             status, reason = SearchStatus.CONVERGED, f"{name} = {bound:.6g} is infeasible"
         elif bracket.at_ceiling:
-            status, reason = SearchStatus.ALL_FEASIBLE, f"everything is feasible, as far as {name} = {value:.6g}"
+            status, reason = (
+                SearchStatus.ALL_FEASIBLE,
+                f"everything is feasible, as far as {name} = {value:.6g}",
+            )
         elif bracket.proved_empty:
             status, reason = SearchStatus.INFEASIBLE, f"nothing is feasible, not even {name} = {bound:.6g}"
         else:
-            beyond = [s for s in self.history if s.status is Status.UNKNOWN and (value is None or self._sign * (s.value - value) > 0)]
+            beyond = [
+                s
+                for s in self.history
+                if s.status is Status.UNKNOWN and (value is None or self._sign * (s.value - value) > 0)
+            ]
             failure = min(beyond, key=lambda step: self._sign * step.value)
-            status, reason = SearchStatus.UNKNOWN, f"no verdict at {name} = {failure.value:.6g}: {failure.reason}"
-        return SearchResult(status, value, solution, bound, tuple(self.history), reason, seconds, self._nearest)
+            status, reason = (
+                SearchStatus.UNKNOWN,
+                f"no verdict at {name} = {failure.value:.6g}: {failure.reason}",
+            )
+        return SearchResult(
+            status, value, solution, bound, tuple(self.history), reason, seconds, self._nearest
+        )

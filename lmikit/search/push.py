@@ -32,7 +32,9 @@ def push(solution: Solution, name: str, limit: float, scale: float) -> Solution 
             slack = parts @ compiled.weights({**solution.parameters, name: value})
         except LmiError:
             return False
-        return (slack[scalars] > 0).all() and all(all_definite(t.unpack(slack[rows])) for t, rows in blocks if len(rows))
+        return (slack[scalars] > 0).all() and all(
+            all_definite(t.unpack(slack[rows])) for t, rows in blocks if len(rows)
+        )
 
     direction, room = np.sign(limit - start), abs(limit - start)
     good, bad = 0.0, min(scale, room)
@@ -46,7 +48,10 @@ def push(solution: Solution, name: str, limit: float, scale: float) -> Solution 
     for _ in range(_HALVINGS if good < bad else 0):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if holds(start + direction * middle) else (good, middle)
-    parameters = {**solution.parameters, name: limit if good == room else float(start + direction * _SHARE * good)}
+    parameters = {
+        **solution.parameters,
+        name: limit if good == room else float(start + direction * _SHARE * good),
+    }
     if not good or not snapshot.holds_strictly(x, parameters):
         return None
     return replace(solution, parameters=parameters)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -48,6 +49,18 @@ class SearchResult:
     reason: str
     seconds: float
     _nearest: tuple[str, Solution] | None = None  # the parameter, and the solve closest to the boundary
+
+    @property
+    def boundary(self) -> float | None:
+        """Where feasibility probably ends, by the margin's slope. It is an estimate, and not checked."""
+        if self._nearest is None or self.value is None or self.status is SearchStatus.ALL_FEASIBLE:
+            return self.value
+        name, solution = self._nearest
+        slope = solution.margin_slope(name)
+        assert solution._estimate is not None and slope
+        root = solution.parameters[name] - solution._estimate.value / slope
+        far = self.bound if self.bound is not None else math.copysign(math.inf, -slope)
+        return sorted([self.value, root, far])[1]
 
     def sensitivity(self, other: Parameter | str) -> float | None:
         """How the best value changes with another parameter, from the duals; None if they do not tell."""

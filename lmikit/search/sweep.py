@@ -20,7 +20,12 @@ def _solve_one(snapshot: Snapshot, settings: dict[str, Any], parameters: dict[st
 
 
 def sweep(
-    model: Model, parameter: Parameter, values: Iterable[float], *, executor: Executor | None = None, **solve: Any
+    model: Model,
+    parameter: Parameter,
+    values: Iterable[float],
+    *,
+    executor: Executor | None = None,
+    **solve: Any,
 ) -> list[Solution]:
     """Solutions in the order of `values`. Each solve starts cold, so no executor changes the results.
 
@@ -30,7 +35,9 @@ def sweep(
         raise LmiError("sweep needs a parameter from Model.parameter")
     model._require_own(parameter._re)
     Session(**solve)  # bad settings fail here, not in a worker
-    points = [{**model._parameter_values(), parameter.name: Parameter(parameter._symbol, v).value} for v in values]
+    points = [
+        {**model._parameter_values(), parameter.name: Parameter(parameter._symbol, v).value} for v in values
+    ]
     snapshot = model._snapshot()
     snapshot.compiled  # noqa: B018  (compiled once, and sent to the workers with the snapshot)
     task = partial(_solve_one, snapshot, solve)

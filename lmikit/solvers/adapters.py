@@ -39,7 +39,9 @@ def interior_start(problem: ConicProblem, request: Request) -> Iterate | None:
     if centre is None:
         centre = Iterate(previous.x, cones.identity, cones.identity)
     inside = Iterate(previous.x, cones.project_dual(previous.y), cones.project_dual(previous.s))
-    blend = Iterate(*((1 - _COLD_SHARE) * old + _COLD_SHARE * new for old, new in zip(inside, centre, strict=True)))
+    blend = Iterate(
+        *((1 - _COLD_SHARE) * old + _COLD_SHARE * new for old, new in zip(inside, centre, strict=True))
+    )
     blend.s[: cones.zero] = 0.0
     return blend
 
@@ -56,7 +58,9 @@ def square_layout(cones: Cones) -> sp.csr_array:
         sources.append(start + positions)
         weights.append(1 / triangle(side).weights[positions])
     indices = np.concatenate(sources)
-    return sp.csr_array((np.concatenate(weights), indices, np.arange(len(indices) + 1)), (len(indices), cones.rows))
+    return sp.csr_array(
+        (np.concatenate(weights), indices, np.arange(len(indices) + 1)), (len(indices), cones.rows)
+    )
 
 
 def _spread(values: np.ndarray | None, positions: np.ndarray, size: int) -> np.ndarray:
@@ -85,7 +89,8 @@ def solve_with_full_rank(solve: Solve, problem: ConicProblem, request: Request) 
         request,
         previous=restrict(request.previous),
         interior=restrict(request.interior),
-        is_enough=is_enough and (lambda x, y: is_enough(_spread(x, columns, width), _spread(y, rows, height))),
+        is_enough=is_enough
+        and (lambda x, y: is_enough(_spread(x, columns, width), _spread(y, rows, height))),
     )
     result = _solve_determined(reduced) if len(columns) == reduced.cones.zero else solve(reduced, inner)
     return replace(

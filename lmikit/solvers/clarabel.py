@@ -17,7 +17,11 @@ from lmikit.errors import LmiError
 from lmikit.solvers.adapters import check_option_names
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
 
-_CLAIMS: dict[str, Claim] = {"Solved": "optimal", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
+_CLAIMS: dict[str, Claim] = {
+    "Solved": "optimal",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+}
 # Presolve only drops infinite bounds, which lmikit never emits, and beside decomposition it can panic.
 _DEFAULTS = {
     "verbose": False,
@@ -86,7 +90,9 @@ class Clarabel:
         y = np.empty(len(problem.b))
         y[row_order(problem.cones)] = answer.z
         status = str(answer.status)
-        return RawResult(_CLAIMS.get(status, "unknown"), status, np.array(answer.x), y, answer.iterations, warm_start)
+        return RawResult(
+            _CLAIMS.get(status, "unknown"), status, np.array(answer.x), y, answer.iterations, warm_start
+        )
 
     def _prepare(self, problem: ConicProblem, request: Request) -> tuple[Any, str]:
         import clarabel
@@ -99,7 +105,9 @@ class Clarabel:
             warm_start = "data update"
         else:
             settings = clarabel.DefaultSettings()
-            check_option_names(self.name, request.options, [n for n in dir(settings) if not n.startswith("_")])
+            check_option_names(
+                self.name, request.options, [n for n in dir(settings) if not n.startswith("_")]
+            )
             try:
                 for name, value in {**_DEFAULTS, **request.options}.items():
                     setattr(settings, name, value)

@@ -23,7 +23,7 @@ _CLAIMS: dict[str, Claim] = {
 _DEFAULTS = {"show_progress": False, "abstol": 1e-9, "reltol": 1e-7, "feastol": 1e-8}
 _OPTIONS = (*_DEFAULTS, "maxiters", "refinement", "kktreg", "debug", "kktsolver")
 _STOCK = ("qr", "chol", "chol2", "ldl", "ldl2")
-_QR_WORK_LIMIT = 2e10  # rows × columns², about a second of each iteration
+_QR_WORK_LIMIT = 2e9  # rows × columns²
 
 
 class Cvxopt:
@@ -56,7 +56,14 @@ class Cvxopt:
 
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
         """Pushed past what the data allow, conelp loses its best iterate; so the retry asks for less."""
-        return [{"abstol": 1e-7, "reltol": 2e-6, "feastol": 1e-7, **({"kktsolver": "qr"} if _qr_is_affordable(problem) else {})}]
+        return [
+            {
+                "abstol": 1e-7,
+                "reltol": 2e-6,
+                "feastol": 1e-7,
+                **({"kktsolver": "qr"} if _qr_is_affordable(problem) else {}),
+            }
+        ]
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
         check_option_names(self.name, request.options, _OPTIONS)
@@ -95,7 +102,9 @@ def _spmatrix(array: sp.sparray) -> Any:
     entries = sp.csc_array(array).tocoo()
     if not entries.nnz:
         return spmatrix([], [], [], array.shape)
-    return spmatrix(matrix(entries.data), matrix(entries.row.astype(int)), matrix(entries.col.astype(int)), array.shape)
+    return spmatrix(
+        matrix(entries.data), matrix(entries.row.astype(int)), matrix(entries.col.astype(int)), array.shape
+    )
 
 
 def _qr_is_affordable(problem: ConicProblem) -> bool:
@@ -106,7 +115,9 @@ def _kkt_solver(name: str, problem: ConicProblem, data: dict[str, Any], options:
     from cvxopt import misc
 
     extra = {"kktreg": options["kktreg"]} if name == "ldl" and "kktreg" in options else {}
-    stock = partial(getattr(misc, f"kkt_{'qr' if name == 'schur' else name}"), data["G"], data["dims"], data["A"], **extra)
+    stock = partial(
+        getattr(misc, f"kkt_{'qr' if name == 'schur' else name}"), data["G"], data["dims"], data["A"], **extra
+    )
     if name != "schur" or problem.cones.soc:
         return stock()
     return SchurKktSolver(problem, stock if _qr_is_affordable(problem) else None)

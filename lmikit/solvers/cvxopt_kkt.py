@@ -34,7 +34,8 @@ class SchurKktSolver:
 
     def __init__(self, problem: ConicProblem, make_stock: Callable[[], KktSolver] | None) -> None:
         self._system = NewtonSystem(problem, augment=True)
-        self._make_stock, self._stock = make_stock, None
+        self._make_stock = make_stock
+        self._stock: KktSolver | None = None
         cones = self._cones = problem.cones
         starts = cones.nonneg + np.cumsum([0, *(side * side for side in cones.psd)])
         # CVXOPT's position of each entry of the batched layout; it reads the lower triangle only.
@@ -81,7 +82,9 @@ class Watch:
         self.reason = ""
 
     def __call__(self, scaling: dict[str, Any]) -> Solve:
-        norms = [np.linalg.norm(np.asarray(matrix)) for matrix in (*scaling["r"], *scaling["rti"], *scaling["v"])]
+        norms = [
+            np.linalg.norm(np.asarray(matrix)) for matrix in (*scaling["r"], *scaling["rti"], *scaling["v"])
+        ]
         sizes = np.log(np.concatenate([_view(scaling["d"]), norms, scaling["beta"]]))
         self._calls += 1
         if self._calls > 2:  # any sooner, conelp would report the error as a lack of rank

@@ -60,6 +60,11 @@ class Scs:
             claim = _CLAIMS.get(info["status_val"], "unknown")
             if claim != "unknown" or info["iter"] < leg or done >= budget or request.seconds_left() <= 0:
                 break
-            if request.is_enough and np.isfinite(x).all() and np.isfinite(y).all() and request.is_enough(x, y):
+            if (
+                request.is_enough
+                and np.isfinite(x).all()
+                and np.isfinite(y).all()
+                and request.is_enough(x, y)
+            ):
                 break
         return RawResult(claim, info["status"], x, y, done, warm_start)

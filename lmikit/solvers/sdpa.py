@@ -67,4 +67,6 @@ class Sdpa:
         y, x, _, info = solve_sdpa(*(data[key] for key in "AbcK"), param({**_DEFAULTS, **request.options}))
         status = info["phasevalue"]
         dual = _layout(problem).T @ np.ravel(y.toarray())
-        return RawResult(_CLAIMS.get(status, "unknown"), status, np.ravel(x.toarray()), dual, info["iteration"])
+        return RawResult(
+            _CLAIMS.get(status, "unknown"), status, np.ravel(x.toarray()), dual, info["iteration"]
+        )

@@ -18,6 +18,7 @@ Confirm = Callable[[np.ndarray], bool]
 # Solving on until the margin is known to this fraction makes it, and its slope, fit to steer a search.
 _SHARPNESS = 0.3
 _ROUGH_RAY = 1.0
+_NEGLIGIBLE = 1e-3  # of the margin tolerance: nothing smaller is sought
 
 
 class Judge:
@@ -49,11 +50,17 @@ class Judge:
             return ConicSolution(Status.FEASIBLE, "", x, y, residuals=residuals)
         ray = None if scaled_y is None or holds else self.scaling.original_y(self._polished_ray(scaled_y))
         if ray is not None and checker.proves_infeasible(ray):
-            return ConicSolution(Status.INFEASIBLE, "a certificate of infeasibility was checked", y=ray / -(problem.b @ ray))
+            return ConicSolution(
+                Status.INFEASIBLE, "a certificate of infeasibility was checked", y=ray / -(problem.b @ ray)
+            )
         if x is None:
-            return ConicSolution(Status.UNKNOWN, "there is no point or certificate that passes the check", y=y)
+            return ConicSolution(
+                Status.UNKNOWN, "there is no point or certificate that passes the check", y=y
+            )
         if checker.proves_unbounded(x):
-            return ConicSolution(Status.UNBOUNDED, "a direction of endless improvement was checked", x / -(problem.c @ x))
+            return ConicSolution(
+                Status.UNBOUNDED, "a direction of endless improvement was checked", x / -(problem.c @ x)
+            )
         if holds:
             reason = f"optimality is not shown: dual residual {residuals.dual:.1e}, gap {residuals.gap:.1e}"
             return ConicSolution(Status.FEASIBLE, reason, x, y, problem.objective(x), residuals)
@@ -63,11 +70,15 @@ class Judge:
     def _polished_ray(self, y: np.ndarray) -> np.ndarray:
         """A rough ray that lies well inside the cone becomes an accurate one when projected on A'y = 0."""
         problem = self.problem
-        if is_farkas_ray(problem, y, self.tolerances.certificate) or not is_farkas_ray(problem, y, _ROUGH_RAY):
+        if is_farkas_ray(problem, y, self.tolerances.certificate) or not is_farkas_ray(
+            problem, y, _ROUGH_RAY
+        ):
             return y
         from scipy.sparse.linalg import lsqr
 
-        return problem.cones.project_dual(y - problem.A @ lsqr(problem.A, y, atol=1e-15, btol=1e-15, iter_lim=500)[0])
+        return problem.cones.project_dual(
+            y - problem.A @ lsqr(problem.A, y, atol=1e-15, btol=1e-15, iter_lim=500)[0]
+        )
 
 
 class MarginJudge(Judge):
@@ -79,6 +90,8 @@ class MarginJudge(Judge):
         self._margin = margin_problem(self.problem)
         self.problem = self._margin.problem
         self.interior = self._margin.interior()
+        self._lowest_bound = tolerances.margin
+        self._refutation: tuple[np.ndarray, np.ndarray] | None = None
 
     def _point(self, x: np.ndarray) -> np.ndarray | None:
         point, constant = self._margin.split(x)
@@ -86,15 +99,26 @@ class MarginJudge(Judge):
 
     def is_enough(self, x: np.ndarray, y: np.ndarray) -> bool:
         low, high = self._margin.margin(x), self.problem.b @ y
-        if not low * high > 0 or abs(high - low) > self._sharpness * min(abs(low), abs(high)):
+        is_sharp = low * high > 0 and abs(high - low) <= self._sharpness * min(abs(low), abs(high))
+        if low > 0 and is_sharp and (point := self._point(x)) is not None:
+            return self.checker.is_feasible(point)
+        if high > self.tolerances.margin:
             return False
-        if low > 0:
-            point = self._point(x)
-            return point is not None and self.checker.is_feasible(point)
         bound, doubt = self._margin.upper_bound(x, self.problem.cones.project_dual(y))
-        return doubt <= min(-1e-3 * bound, self.tolerances.margin)
+        # A solver that goes on to seek a tiny margin may lose its accuracy, so the best bound is kept.
+        if bound + doubt < self._lowest_bound:
+            self._lowest_bound, self._refutation = bound + doubt, (x, y)
+        if is_sharp and doubt <= min(-1e-3 * bound, self.tolerances.margin):
+            return True
+        return abs(low) + abs(bound) + doubt <= _NEGLIGIBLE * self.tolerances.margin
 
     def verdict(self, x: np.ndarray | None, y: np.ndarray | None) -> ConicSolution:
+        result = self._judge(x, y)
+        return (
+            self._judge(*self._refutation) if result.status is Status.UNKNOWN and self._refutation else result
+        )
+
+    def _judge(self, x: np.ndarray | None, y: np.ndarray | None) -> ConicSolution:
         margin, tolerances = self._margin, self.tolerances
         point = None if x is None else self._point(x)
         result = ConicSolution(Status.UNKNOWN, "no point or certificate passes the check", point)

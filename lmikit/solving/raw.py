@@ -18,7 +18,9 @@ def as_conic(problem: Any) -> ConicProblem:
     """A conic problem, or a model compiled to one."""
     conic = problem.compile() if hasattr(problem, "compile") else problem
     if not isinstance(conic, ConicProblem):
-        raise LmiError(f"expected a Model or a ConicProblem, not a {type(problem).__name__}; read files with lk.read")
+        raise LmiError(
+            f"expected a Model or a ConicProblem, not a {type(problem).__name__}; read files with lk.read"
+        )
     return conic
 
 

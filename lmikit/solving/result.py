@@ -81,4 +81,7 @@ class ConicSolution:
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.8g}"
         reason = f": {self.reason}" if self.reason else ""
-        return f"{self.status}{objective} ({self.solver}, {self.iterations} iterations, {self.seconds:.3g} s){reason}"
+        return (
+            f"{self.status}{objective} ({self.solver}, {self.iterations} "
+            f"iterations, {self.seconds:.3g} s){reason}"
+        )

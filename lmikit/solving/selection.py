@@ -16,7 +16,7 @@ from lmikit.solvers.registry import available_solvers, get_solver
 
 _AUTO = ("native", "clarabel", "cvxopt", "scs")
 # A fallback may be expected to take this long, or this many times the first choice, and no longer.
-_FALLBACK_SECONDS = 10.0
+_FALLBACK_SECONDS = 5.0
 _FALLBACK_RATIO = 10.0
 # Another solver displaces native, which alone stops early and reaches the smallest margins, only if it
 # is expected to be this much faster and to save this many seconds.
@@ -73,7 +73,9 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
 def check_options(solver: str | Solver, options: Mapping[str, Any]) -> None:
     if not isinstance(options, Mapping):
         raise LmiError(f"options must be a dictionary of the solver's settings, not {options!r}")
-    if solver == "auto" and any(k not in available_solvers() or not isinstance(v, Mapping) for k, v in options.items()):
+    if solver == "auto" and any(
+        k not in available_solvers() or not isinstance(v, Mapping) for k, v in options.items()
+    ):
         raise LmiError(
             "options belong to one solver: name the solver, or with auto group them by solver, "
             "as in options={'scs': {'max_iters': 1000}}"

@@ -45,6 +45,9 @@ class Session:
         self._tolerances = tolerances or Tolerances()
         self._deadline = deadline_after(time_limit)
         self._searching = searching
+        self.needs_slope = (
+            False  # whether to go on past the first certificate, until the margin is roughly known
+        )
         self._memo: dict[str, Any] = {}
         self.forget()
 
@@ -63,22 +66,31 @@ class Session:
         if not problem.c.any():
             result = self._find_point(problem, confirm)
             if result.is_feasible and problem.offset:
-                result = replace(result, status=Status.OPTIMAL, objective=problem.objective(np.zeros(len(problem.c))))
+                result = replace(
+                    result, status=Status.OPTIMAL, objective=problem.objective(np.zeros(len(problem.c)))
+                )
         else:
             result = self._optimise(problem, confirm)
         return replace(result, attempts=tuple(self._attempts), seconds=time.perf_counter() - started)
 
     def _find_point(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
         if problem.strict.any():
-            return self._run(MarginJudge(problem, self._tolerances, confirm, sharp=self._searching))
+            return self._run(MarginJudge(problem, self._tolerances, confirm, sharp=self.needs_slope))
         return self._run(Judge(replace(problem, c=np.zeros(len(problem.c))), self._tolerances))
 
     def _optimise(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
         judge = Judge(problem, self._tolerances)
         result = self._run(judge)
-        if result.status is Status.INFEASIBLE or (result.status is Status.UNKNOWN and not problem.strict.any()):
+        if result.status is Status.INFEASIBLE or (
+            result.status is Status.UNKNOWN and not problem.strict.any()
+        ):
             return result
-        if result.is_feasible and result.x is not None and judge.checker.holds_strictly(result.x) and confirm(result.x):
+        if (
+            result.is_feasible
+            and result.x is not None
+            and judge.checker.holds_strictly(result.x)
+            and confirm(result.x)
+        ):
             return result
         # A ray proves nothing without a feasible point, and an optimum on the boundary needs one inside.
         inner = self._find_point(problem, confirm)
@@ -92,10 +104,25 @@ class Session:
         best = None
         for solver, options in attempts(self._solver, self._solvers, judge.problem, self._options):
             previous = self._warm_point(judge) if best is None else None
-            result = self._attempt(judge, solver, Request(options, self._deadline, previous, judge.interior, judge.is_enough, self._memo))
-            if previous is not None and result.status is Status.UNKNOWN and result.warm_start != "none" and not self.out_of_time:
-                result = self._attempt(judge, solver, Request(options, self._deadline, None, judge.interior, judge.is_enough, self._memo))
-            if result.status is not Status.UNKNOWN and not (result.status is Status.FEASIBLE and judge.original.c.any()):
+            result = self._attempt(
+                judge,
+                solver,
+                Request(options, self._deadline, previous, judge.interior, judge.is_enough, self._memo),
+            )
+            if (
+                previous is not None
+                and result.status is Status.UNKNOWN
+                and result.warm_start != "none"
+                and not self.out_of_time
+            ):
+                result = self._attempt(
+                    judge,
+                    solver,
+                    Request(options, self._deadline, None, judge.interior, judge.is_enough, self._memo),
+                )
+            if result.status is not Status.UNKNOWN and not (
+                result.status is Status.FEASIBLE and judge.original.c.any()
+            ):
                 return result
             best = result if best is None else min(best, result, key=_shortfall)
             if self.out_of_time:
@@ -108,7 +135,10 @@ class Session:
         if self._previous is None:
             return None
         old, point = self._previous
-        if type(old) is not type(judge) or (old.problem.cones, old.problem.A.shape) != (judge.problem.cones, judge.problem.A.shape):
+        if type(old) is not type(judge) or (old.problem.cones, old.problem.A.shape) != (
+            judge.problem.cones,
+            judge.problem.A.shape,
+        ):
             return None
         changed = (old.scaling.rows != judge.scaling.rows).mean() if len(judge.scaling.rows) else 0.0
         return point if changed < 0.5 else None
@@ -120,19 +150,42 @@ class Session:
         with np.errstate(all="ignore"):
             result = judge.verdict(x, y)
         self._previous = None
-        if self._searching and x is not None and y is not None and raw.claim not in ("infeasible", "unbounded"):
+        if (
+            self._searching
+            and x is not None
+            and y is not None
+            and raw.claim not in ("infeasible", "unbounded")
+        ):
             self._previous = (judge, Iterate(x, y, problem.b - problem.A @ x))
         seconds = time.perf_counter() - started
-        self._attempts.append(Attempt(solver.name, dict(request.options), raw.claim, raw.status, result.status, raw.iterations, seconds))
-        reason = f"{result.reason} ({solver.name} said: {raw.status})" if result.status is Status.UNKNOWN else result.reason
-        return replace(result, reason=reason, solver=solver.name, solver_status=raw.status, warm_start=raw.warm_start)
+        self._attempts.append(
+            Attempt(
+                solver.name,
+                dict(request.options),
+                raw.claim,
+                raw.status,
+                result.status,
+                raw.iterations,
+                seconds,
+            )
+        )
+        reason = (
+            f"{result.reason} ({solver.name} said: {raw.status})"
+            if result.status is Status.UNKNOWN
+            else result.reason
+        )
+        return replace(
+            result, reason=reason, solver=solver.name, solver_status=raw.status, warm_start=raw.warm_start
+        )
 
 
 def _call(solver: Solver, problem: ConicProblem, request: Request) -> RawResult:
     if not problem.A.count_nonzero() and 0 in problem.A.shape:
         from lmikit.solvers.adapters import solve_with_full_rank
 
-        return solve_with_full_rank(solver.solve, problem, request)  # presolve settles it; some solvers would raise
+        return solve_with_full_rank(
+            solver.solve, problem, request
+        )  # presolve settles it; some solvers would raise
     try:
         return solver.solve(problem, request)
     except (LmiError, KeyboardInterrupt, SystemExit):
@@ -162,5 +215,10 @@ def _pull_inside(
     residuals = checker.residuals(x, outer.y)
     status, reason = Status.OPTIMAL, ""
     if not checker.is_optimal(residuals):
-        status, reason = Status.FEASIBLE, f"optimality is not shown: dual residual {residuals.dual:.1e}, gap {residuals.gap:.1e}"
-    return replace(outer, status=status, reason=reason, x=x, objective=problem.objective(x), residuals=residuals)
+        status, reason = (
+            Status.FEASIBLE,
+            f"optimality is not shown: dual residual {residuals.dual:.1e}, gap {residuals.gap:.1e}",
+        )
+    return replace(
+        outer, status=status, reason=reason, x=x, objective=problem.objective(x), residuals=residuals
+    )

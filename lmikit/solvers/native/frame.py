@@ -18,7 +18,9 @@ class Frame:
         self._mean[linear] = np.sqrt(slack[linear] * dual[linear])
         self._whiten[linear] = 1 / self._mean[linear]
         factors = []
-        for S, Y, mean, whiten in zip(*map(space.batches, (slack, dual, self._mean, self._whiten)), strict=True):
+        for S, Y, mean, whiten in zip(
+            *map(space.batches, (slack, dual, self._mean, self._whiten)), strict=True
+        ):
             try:
                 root = np.linalg.cholesky(Y)
                 squares, vectors = np.linalg.eigh(root.mT @ S @ root)
@@ -38,7 +40,9 @@ class Frame:
         """The least and largest eigenvalues of a scaled direction, relative to Λ."""
         relative = direction * self._whiten
         batches = self._space.batches(relative)
-        values = np.concatenate([relative[self._space.linear], *(np.linalg.eigvalsh(b).ravel() for b in batches)])
+        values = np.concatenate(
+            [relative[self._space.linear], *(np.linalg.eigvalsh(b).ravel() for b in batches)]
+        )
         return values.min(), values.max()
 
     def corrector(self, target: float, scaled_s: np.ndarray, scaled_y: np.ndarray) -> np.ndarray:

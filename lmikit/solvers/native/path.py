@@ -60,7 +60,9 @@ class CentralPath:
                 return Frame(self._system.space, self.s[self._zero :], self.y[self._zero :])
             except ArithmeticError:
                 now = (self.x, self.y, self.s, self.tau, self._kappa)
-                self.x, self.y, self.s, self.tau, self._kappa = ((a + b) / 2 for a, b in zip(self._before, now, strict=True))
+                self.x, self.y, self.s, self.tau, self._kappa = (
+                    (a + b) / 2 for a, b in zip(self._before, now, strict=True)
+                )
                 self._measure()
         raise ArithmeticError("round-off took the iterate out of the cone")
 
@@ -71,7 +73,9 @@ class CentralPath:
         primal, dual = min(1.0, _reach(least)), min(1.0, _reach(-1 - largest))
         reached = (frame.point + primal * guess.scaled_s) @ (frame.point + dual * guess.scaled_y)
         centring = min(1.0, max(reached, 0.0) / self.complementarity) ** max(1.0, 3 * min(primal, dual) ** 2)
-        step = self._system.solve(p, q, frame.corrector(centring * mu, guess.scaled_s, guess.scaled_y), accuracy)
+        step = self._system.solve(
+            p, q, frame.corrector(centring * mu, guess.scaled_s, guess.scaled_y), accuracy
+        )
         primal, dual = (_reach(frame.extremes(direction)[0]) for direction in (step.scaled_s, step.scaled_y))
         caution = 0.9 + 0.09 * min(primal, dual, 1.0)
         primal, dual = min(1.0, caution * primal), min(1.0, caution * dual)
@@ -86,7 +90,9 @@ class CentralPath:
         slope = c @ unit.x + b @ unit.y - kappa / tau
         gap_error = c @ self.x + b @ self.y + kappa
 
-        def direction(share: float, d: np.ndarray, scalar_d: float, accuracy: float) -> tuple[Step, float, float, float]:
+        def direction(
+            share: float, d: np.ndarray, scalar_d: float, accuracy: float
+        ) -> tuple[Step, float, float, float]:
             step = system.solve(-share * self.dual_error, -share * self.primal_error, d, accuracy)
             d_tau = -(share * gap_error + c @ step.x + b @ step.y + scalar_d / tau) / slope
             d_kappa = (scalar_d - kappa * d_tau) / tau
@@ -96,7 +102,9 @@ class CentralPath:
         least, largest = frame.extremes(guess.scaled_s)
         centring = (1 - min(1.0, _reach(min(least, -1 - largest, scalars)))) ** 3
         d = frame.corrector(centring * mu, guess.scaled_s, guess.scaled_y)
-        step, d_tau, d_kappa, scalars = direction(1 - centring, d, centring * mu - tau * kappa - d_tau * d_kappa, accuracy)
+        step, d_tau, d_kappa, scalars = direction(
+            1 - centring, d, centring * mu - tau * kappa - d_tau * d_kappa, accuracy
+        )
         reach = _reach(min(frame.extremes(step.scaled_s)[0], frame.extremes(step.scaled_y)[0], scalars))
         length = min(1.0, (0.9 + 0.09 * min(reach, 1.0)) * reach)
         self._move(step, length, length)

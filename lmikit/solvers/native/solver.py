@@ -55,7 +55,9 @@ class Native:
         sides = np.array(problem.cones.psd + problem.cones.soc, dtype=float)
         iteration = 3e-4 + 4e-6 * len(sides) + 1.5e-7 * (sides**2).sum() + 6e-10 * (sides**3).sum()
         iteration += 1e-8 * size**2 + 6e-12 * size**2 * (size + 6 * zero) + 2e-8 * problem.A.nnz
-        return Estimate(15 * iteration, 28 * size * (size + zero) + 400 * (sides**2).sum() + 100.0 * problem.A.nnz)
+        return Estimate(
+            15 * iteration, 28 * size * (size + zero) + 400 * (sides**2).sum() + 100.0 * problem.A.nnz
+        )
 
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
         if len(problem.b) * len(problem.c) ** 2 > _QR_WORK_LIMIT:
@@ -103,7 +105,10 @@ def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, req
         errors = _errors(problem, path)
         claim = min(errors, key=errors.__getitem__)
         if settings.verbose:
-            print(f"{iterations:3} objective {problem.c @ x:+.8e}  error {errors['optimal']:.1e}  step {length:.2f}")
+            print(
+                f"{iterations:3} objective {problem.c @ x:+.8e}  error "
+                f"{errors['optimal']:.1e}  step {length:.2f}"
+            )
         if request.is_enough and request.is_enough(x, y):
             best, status = RawResult("unknown", "", x, y), "stopped: the answer is certified"
             break

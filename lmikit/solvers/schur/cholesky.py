@@ -108,7 +108,9 @@ class Cholesky:
                 except ArithmeticError:
                     continue
                 self._level = level
-                self.smallest_pivot = min((U.diagonal() ** 2 / diagonal[own]).min() for own, _, U, _ in self._steps)
+                self.smallest_pivot = min(
+                    (U.diagonal() ** 2 / diagonal[own]).min() for own, _, U, _ in self._steps
+                )
                 return
         raise ArithmeticError("the Schur matrix cannot be factored")
 

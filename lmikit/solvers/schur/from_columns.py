@@ -35,14 +35,18 @@ class ColumnKernel:
             step = max(1, _CHUNK // (len(group.blocks) * group.side**2))
             self._chunks = [self._slices(chosen, low, low + step) for low in range(0, len(columns), step)]
 
-    def _slices(self, chosen: sp.coo_array, low: int, high: int) -> tuple[slice, list[tuple[np.ndarray, ...]]]:
+    def _slices(
+        self, chosen: sp.coo_array, low: int, high: int
+    ) -> tuple[slice, list[tuple[np.ndarray, ...]]]:
         """For each bucket of like size: block, column, touched rows and the dense matrix on those rows."""
         group, side = self._group, self._group.side
         inside = (chosen.col >= low) & (chosen.col < high)
         entry = self._entries[chosen.row[inside]]
         values = chosen.data[inside] / group.triangle.weights[entry]
         i, j = group.triangle.rows[entry], group.triangle.columns[entry]
-        keys = (chosen.col[inside] - low).astype(np.intp) * len(group.blocks) + self._blocks[chosen.row[inside]]
+        keys = (chosen.col[inside] - low).astype(np.intp) * len(group.blocks) + self._blocks[
+            chosen.row[inside]
+        ]
         keys, owner = np.unique(keys, return_inverse=True)
         touched = np.zeros((len(keys), side), dtype=bool)
         touched[owner, i] = touched[owner, j] = True
@@ -55,7 +59,11 @@ class ColumnKernel:
         for width in np.unique(widths):
             member = widths == width
             own = member[owner]
-            position, down, across = (member.cumsum() - 1)[owner[own]], local[owner, i][own], local[owner, j][own]
+            position, down, across = (
+                (member.cumsum() - 1)[owner[own]],
+                local[owner, i][own],
+                local[owner, j][own],
+            )
             matrices = np.zeros((member.sum(), width, width))
             matrices[position, down, across] = matrices[position, across, down] = values[own]
             columns, blocks = np.divmod(keys[member], len(group.blocks))
@@ -74,7 +82,9 @@ class ColumnKernel:
             images = np.zeros((chunk.stop - chunk.start, *group.rows.shape))
             for blocks, positions, rows, matrices in buckets:
                 lines = W[blocks[:, None], rows]
-                images[positions, blocks] = (lines.mT @ (matrices @ lines)).reshape(len(blocks), -1).take(lower, 1)
+                images[positions, blocks] = (
+                    (lines.mT @ (matrices @ lines)).reshape(len(blocks), -1).take(lower, 1)
+                )
             images *= triangle.weights
             images = images.reshape(len(images), -1)
             if len(self._used) < images.shape[1]:
@@ -83,7 +93,11 @@ class ColumnKernel:
 
     def _kronecker_entries(self, W: np.ndarray) -> np.ndarray:
         triangle = self._group.triangle
-        i, j, weights = triangle.rows[self._entries], triangle.columns[self._entries], triangle.weights[self._entries]
+        i, j, weights = (
+            triangle.rows[self._entries],
+            triangle.columns[self._entries],
+            triangle.weights[self._entries],
+        )
         W_i, W_j = W[self._blocks, i], W[self._blocks, j]
         entries = W_i.take(i, 1) * W_j.take(j, 1) + W_i.take(j, 1) * W_j.take(i, 1)
         entries *= np.outer(weights, weights / 2)

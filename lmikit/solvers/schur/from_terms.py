@@ -70,7 +70,9 @@ def _merged(pairs: list[Pair]) -> list[Pair]:
 
 def _pairs_by_variable(structure: Structure, cones: Cones) -> dict[Layout, dict[int, list[Pair]]]:
     found: dict[Layout, dict[int, list[Pair]]] = {}
-    for block, term, coefficient in zip(structure.blocks, structure.products, structure.coefficients, strict=True):
+    for block, term, coefficient in zip(
+        structure.blocks, structure.products, structure.coefficients, strict=True
+    ):
         variable, side = term.variable, cones.psd[block]
         if variable.is_sparse or variable.size == 1:
             continue
@@ -100,14 +102,18 @@ class TermKernel:
             start, rows, columns = structure.free_entries(variable)
             if not len(rows):
                 continue
-            self.weights[start : start + len(rows)] = np.where((rows == columns) & bool(variable.mirror), 0.5, 1.0)
+            self.weights[start : start + len(rows)] = np.where(
+                (rows == columns) & bool(variable.mirror), 0.5, 1.0
+            )
             key = (variable.shape, variable.mirror == 1, rows.tobytes(), columns.tobytes())
             if key not in shape_numbers:
                 shape_numbers[key] = len(self._shapes)
                 self._shapes.append(_Shape(*variable.shape, rows, columns, variable.mirror == 1))
             for block, pairs in blocks.items():
                 for pair in pairs:
-                    terms.append((block, start, shape_numbers[key], widths[block], widths[block] + variable.shape[0]))
+                    terms.append(
+                        (block, start, shape_numbers[key], widths[block], widths[block] + variable.shape[0])
+                    )
                     factors[block] += pair
                     widths[block] += sum(variable.shape)
         if structure.column_scale is not None:
@@ -116,7 +122,9 @@ class TermKernel:
         self._stack(factors, widths, cones, structure)
         self._batches = self._plan(np.array(terms)) if terms else []
 
-    def _stack(self, factors: list[list[np.ndarray]], widths: list[int], cones: Cones, structure: Structure) -> None:
+    def _stack(
+        self, factors: list[list[np.ndarray]], widths: list[int], cones: Cones, structure: Structure
+    ) -> None:
         """Φ = [L M L M ...] for each block, and a buffer for all Φ'WΦ that ends in zeros for padding."""
         self._factors = []
         self._origin, self._stride = np.zeros((2, len(cones.psd) + 1), dtype=np.intp)
@@ -148,7 +156,9 @@ class TermKernel:
         a, b = a[order], b[order]
         _, firsts, depths = np.unique(corner[order], return_index=True, return_counts=True)
         # Depths within a factor of four share a batch: padding costs less than more batches would.
-        kinds = (shape[a[firsts]] * len(self._shapes) + shape[b[firsts]]) * 32 + (np.log2(depths) // 2).astype(int)
+        kinds = (shape[a[firsts]] * len(self._shapes) + shape[b[firsts]]) * 32 + (
+            np.log2(depths) // 2
+        ).astype(int)
         batches = []
         for kind in np.unique(kinds):
             members = np.flatnonzero(kinds == kind)
@@ -167,9 +177,13 @@ class TermKernel:
             batches.append(_Batch(first, second, corners, gathers))
         return batches
 
-    def _positions(self, blocks: np.ndarray, down: tuple[np.ndarray, int], across: tuple[np.ndarray, int]) -> np.ndarray:
+    def _positions(
+        self, blocks: np.ndarray, down: tuple[np.ndarray, int], across: tuple[np.ndarray, int]
+    ) -> np.ndarray:
         stride = self._stride[blocks][..., None]
-        lines = (self._origin[blocks] + across[0])[..., None] + (down[0][..., None] + np.arange(down[1])) * stride
+        lines = (self._origin[blocks] + across[0])[..., None] + (
+            down[0][..., None] + np.arange(down[1])
+        ) * stride
         return lines[..., None] + np.arange(across[1])
 
     def fill(self, H: np.ndarray, factors: list[np.ndarray]) -> None:
@@ -179,7 +193,11 @@ class TermKernel:
             count, _, width = stack.shape
             scaled = factor @ stack
             # The copy keeps NumPy on GEMM; its symmetric shortcut is slower at these sizes.
-            np.matmul(scaled.mT.copy(), scaled, out=self._buffer[end : end + count * width**2].reshape(count, width, width))
+            np.matmul(
+                scaled.mT.copy(),
+                scaled,
+                out=self._buffer[end : end + count * width**2].reshape(count, width, width),
+            )
             end += count * width**2
         for batch in self._batches:
             self._fill_batch(H, batch)
@@ -202,7 +220,10 @@ class TermKernel:
                     continue
                 i, j = first.rows[begin:end] - top, first.columns[begin:end]
                 near = j.min()
-                sums = [_kronecker_sums(u[:, :, top : top + row_step], v[:, :, near:], i, j - near) for u, v in operands]
+                sums = [
+                    _kronecker_sums(u[:, :, top : top + row_step], v[:, :, near:], i, j - near)
+                    for u, v in operands
+                ]
                 values = sums[0].take(straight, axis=2)
                 values += sums[-1].take(crossed, axis=2)
                 for position, (row, column) in enumerate(batch.corners[pairs]):

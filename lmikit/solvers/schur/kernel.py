@@ -24,7 +24,9 @@ class SchurKernel:
             terms = TermKernel(problem.structure, cones, size)
             if terms.weights.any():
                 self._terms, self._loose = terms, np.flatnonzero(terms.weights == 0)
-        self._column_kernels = [ColumnKernel(A, group, self._loose) for group in cones.groups if len(self._loose)]
+        self._column_kernels = [
+            ColumnKernel(A, group, self._loose) for group in cones.groups if len(self._loose)
+        ]
         linear = A[cones.nonneg_rows]
         self._touched = np.unique(linear.indices)
         linear = linear[:, self._touched]

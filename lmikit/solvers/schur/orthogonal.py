@@ -25,7 +25,9 @@ class OrthogonalSystem(NewtonSystem):
         scaled = np.array([self.space.pack(scaling.scale(column)) for column in self._columns])
         self._Q, self._R = qr(scaled.T, mode="economic", check_finite=False)
 
-    def _solve(self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, scaled_q: np.ndarray | None) -> Step:
+    def _solve(
+        self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, scaled_q: np.ndarray | None
+    ) -> Step:
         zero, space, scaling = self._zero, self.space, self._scaling
         x = self._range @ solve_triangular(self._triangle, q[:zero], trans="T", check_finite=False)
         scaled_s = scaling.scale((q - self.A @ x)[zero:])

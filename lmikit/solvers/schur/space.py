@@ -23,7 +23,9 @@ class BatchedSpace:
             rows = group.rows - cones.zero
             sources.append(rows[:, triangle.positions].ravel())
             weights.append(np.tile(triangle.weights[triangle.positions].ravel(), count))
-            self._lower[rows] = end + side * side * np.arange(count)[:, None] + triangle.rows * side + triangle.columns
+            self._lower[rows] = (
+                end + side * side * np.arange(count)[:, None] + triangle.rows * side + triangle.columns
+            )
             self._views.append((slice(end, end + count * side * side), (count, side, side)))
             end += count * side * side
         self.size = end
@@ -64,7 +66,9 @@ class ConeScaling:
     def _congruence(self, flat: np.ndarray, lefts: list[np.ndarray], rights: list[np.ndarray]) -> np.ndarray:
         space, result = self.space, np.empty_like(flat)
         result[space.linear] = self._root * flat[space.linear]
-        for batch, out, left, right in zip(space.batches(flat), space.batches(result), lefts, rights, strict=True):
+        for batch, out, left, right in zip(
+            space.batches(flat), space.batches(result), lefts, rights, strict=True
+        ):
             np.matmul(left @ batch, right, out=out)
         return result
 

@@ -86,7 +86,9 @@ class NewtonSystem:
         primal[: self._zero] = q[: self._zero] - self._E @ step.x
         return max(abs(dual).max(), abs(primal[: self._zero]).max(initial=0.0)), dual, primal
 
-    def _solve(self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, scaled_q: np.ndarray | None) -> Step:
+    def _solve(
+        self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, scaled_q: np.ndarray | None
+    ) -> Step:
         zero, scaling = self._zero, self._scaling
         y = np.zeros(len(q))
         y[:zero] = -self._boost * q[:zero]

@@ -1,0 +1,1 @@
+"""The `lmikit-delay` command."""

@@ -1,0 +1,151 @@
+"""The command line of `lmikit-delay`."""
+
+from __future__ import annotations
+
+import argparse
+
+import lmikit as lk
+from formulations.delay.inequalities import METHODS
+from formulations.delay.patterns import PATTERNS
+from formulations.delay.spec import EXAMPLES
+
+
+def _time_scale(text: str) -> str | float:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected auto or a number of seconds, not {text!r}") from None
+
+
+def _delay(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(field) for field in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers separated by commas, not {text!r}") from None
+
+
+_OPTIONS: dict[str, dict] = {
+    "spec": {
+        "metavar": "SPEC",
+        "help": f"a TOML or JSON spec, a saved result, or an example: {', '.join(EXAMPLES)}",
+    },
+    "result": {"metavar": "RESULT", "help": "a file written by --output"},
+    "file": {"metavar": "CSV", "help": "a file with a column of times and a column of delays"},
+    "--alpha": {"type": float, "help": "the decay rate to certify, per second"},
+    "--method": {
+        "choices": list(METHODS),
+        "default": "jensen",
+        "help": "the conditions (default: jensen, the fastest)",
+    },
+    "--time-scale": {
+        "type": _time_scale,
+        "default": "auto",
+        "metavar": "auto|SECONDS",
+        "help": "1/lambda of the design conditions (default: auto)",
+    },
+    "--max-gain": {"type": float, "metavar": "NORM", "help": "a bound on each gain's spectral norm"},
+    "--redesign": {"action": "store_true", "help": "choose new gains for the longest delay"},
+    "--solver": {
+        "default": "auto",
+        "help": "auto (the default), native, clarabel, cvxopt, scs or another installed one",
+    },
+    "--tol": {"type": float, "default": 1e-3, "help": "of the search; relative below 1 (default: 1e-3)"},
+    "--time-limit": {
+        "type": float,
+        "metavar": "SECONDS",
+        "help": "return the best result so far after this long",
+    },
+    "--search": {
+        "choices": ["root", "bisection"],
+        "default": "root",
+        "help": "how the next value is chosen (default: root)",
+    },
+    "--json": {"action": "store_true", "help": "print JSON, and nothing else, on standard output"},
+    "--output": {"metavar": "FILE", "help": "save the result with its certificate, for verify"},
+    "--exact": {"action": "store_true", "help": "prove the certificate in ball arithmetic"},
+    "--modes": {"type": int, "help": "the number of modes (default: as in the spec)"},
+    "--trace": {"metavar": "CSV", "help": "measured delays (default: the spec's trace, if it has one)"},
+    "--unit": {"help": "of the trace's columns, unless its header says: s, ms, us, ns or min"},
+    "--time-unit": {"help": "of the trace's times, if it differs from --unit"},
+    "--delays": {"type": _numbers, "metavar": "H1,H2,...", "help": "the modes' bounds in seconds"},
+    "--spec": {"help": "take the modes' bounds from this spec"},
+    "--delay": {
+        "type": _delay,
+        "metavar": "PATTERN|SECONDS",
+        "help": f"{', '.join(PATTERNS)} or a constant (default: the spec's law)",
+    },
+    "--x0": {
+        "type": _numbers,
+        "metavar": "X1,X2,...",
+        "help": "the initial state, as in --x0=-1,0 (default: ones)",
+    },
+    "--duration": {
+        "type": float,
+        "metavar": "SECONDS",
+        "help": "default: about eight time constants, or the whole trace",
+    },
+    "--step": {"type": float, "metavar": "SECONDS", "help": "of the integration"},
+    "--runs": {"type": int, "default": 1, "help": "Monte Carlo runs, for the mean square"},
+    "--seed": {"type": int, "default": 0, "help": "of the random delays (default: 0)"},
+    "--plot": {
+        "metavar": "FILE",
+        "help": "a .png, .svg or .pdf figure, with a single robust gain beside the supervisor",
+    },
+}
+_SEARCH = "--method --solver --tol --time-limit --search --json"
+_TRACE = "--trace --unit --time-unit"
+_COMMANDS = {
+    "design": (
+        "find gains and the largest decay rate alpha",
+        f"spec --alpha --time-scale --max-gain {_SEARCH} --output",
+    ),
+    "analyze": ("the largest alpha for the spec's gains", f"spec --alpha {_SEARCH} --output"),
+    "max-delay": (
+        "the largest last delay bound at --alpha (default 0)",
+        f"spec --alpha --redesign --time-scale {_SEARCH} --output",
+    ),
+    "benefit": ("what switching gains over one robust gain", f"spec --time-scale --max-gain {_SEARCH}"),
+    "boundaries": (
+        "where the modes' boundaries should go",
+        f"spec --modes {_TRACE} --time-scale --max-gain {_SEARCH} --output",
+    ),
+    "trace": (
+        "the switching law that a measured trace shows",
+        "file --delays --spec --unit --time-unit --json",
+    ),
+    "simulate": (
+        "trajectories, as CSV or a plot",
+        f"spec --delay {_TRACE} --x0 --duration --step --runs --seed --plot",
+    ),
+    "verify": ("check a saved certificate without a solver", "result --exact --json"),
+    "paper": ("reproduce the paper's tables and figures", "--solver --json"),
+}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lmikit-delay",
+        description="Supervisory control under time-varying delays, with checked guarantees.",
+        epilog="Exit status: 0 for a checked answer, 1 for no guarantee, 2 for bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lmikit {lk.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, options) in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for option in options.split():
+            command.add_argument(option, **_OPTIONS[option])
+    commands.choices["simulate"].add_argument(
+        "--output", metavar="FILE", help="the CSV file (default: standard output, without --plot)"
+    )
+    commands.choices["paper"].add_argument(
+        "--output", metavar="FOLDER", default="paper", help="for the tables and figures (default: paper)"
+    )
+    return parser

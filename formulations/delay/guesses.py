@@ -1,0 +1,44 @@
+"""What the plant tells without any LMI: where a search should start, and why it found nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from formulations.delay.coordinates import balance, riccati_weight, unit_columns
+from formulations.delay.problem import DelayProblem
+from formulations.delay.roots import rightmost_root
+
+_DELAY_AWARENESS = 1.3  # about what a gain designed for the delay adds to one that ignores it
+
+
+def _balanced(problem: DelayProblem) -> tuple[np.ndarray, np.ndarray]:
+    """The plant in balanced states, with the longest delay as the unit of time."""
+    A = problem.A * problem.delays[-1]
+    units = balance(A, problem.B).diagonal()
+    B = problem.B / units[:, None]
+    return A * units / units[:, None], B * unit_columns(B)
+
+
+def likely_rate(problem: DelayProblem) -> float:
+    """About the largest α whose Riccati gain still decays at α under the longest constant delay."""
+    A, B = _balanced(problem)
+    natural = max(-np.linalg.eigvals(A).real.max(), 0.0)
+    low, high = 0.005, 1.0  # what feedback adds to the plant's own rate
+    for _ in range(7):
+        middle = np.sqrt(low * high)
+        weight = riccati_weight(A, B, natural + middle)
+        works = weight is not None and -rightmost_root(A, B, -B.T @ weight, 1.0).real >= natural + middle
+        low, high = (middle, high) if works else (low, middle)
+    return float((natural + _DELAY_AWARENESS * low) / problem.delays[-1])
+
+
+def uncontrollable_pole(problem: DelayProblem) -> complex | None:
+    """The slowest pole that no feedback can move, by Hautus's test."""
+    A, B = _balanced(problem)
+    size = np.linalg.norm(A, 2) or 1.0
+    for pole in sorted(np.linalg.eigvals(A), key=lambda pole: -pole.real):
+        if np.linalg.svd(np.hstack([(A - pole * np.eye(len(A))) / size, B]), compute_uv=False)[-1] < 1e-8:
+            return (
+                complex(0.0 if abs(pole.real) < 1e-12 * size else pole.real, pole.imag) / problem.delays[-1]
+            )
+    return None

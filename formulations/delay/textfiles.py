@@ -1,0 +1,82 @@
+"""Text files as editors, spreadsheets and Windows save them."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import lmikit as lk
+
+_LARGEST_FILE = 2**30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = str.maketrans(
+    {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
+)
+
+
+def read_text(path: Path) -> str:
+    """Numbers are ASCII in every code page, so a file that is not Unicode is safely read as Windows-1252."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise lk.FileFormatError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > _LARGEST_FILE:
+        raise lk.TooLargeError(f"{path} is above the limit of {_LARGEST_FILE:,} bytes")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise lk.FileFormatError(f"{path} is not a text file; save it as UTF-8 text")
+    return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
+
+
+def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {key!r} appears twice")
+        table[key] = value
+    return table
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    """A TOML or JSON file; the content tells which."""
+    text = read_text(path)
+    is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
+    try:
+        table = json.loads(text, object_pairs_hook=_without_repeated_keys) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise lk.FileFormatError(
+            f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}{_hint(text, error)}"
+        ) from None
+    if not isinstance(table, dict):
+        raise lk.FileFormatError(
+            f"{path} must hold an object with named entries, not a {type(table).__name__}"
+        )
+    return table
+
+
+def _hint(text: str, error: Exception) -> str:
+    found = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1].split("#")[0] if found else ""
+    if re.search(r"[“”‘’]", line):
+        return '; use plain quotes (")'
+    if ";" in line or re.search(r"\d +[-\d]", line):
+        return "; write a matrix as [[1.5, 2], [3, 4]], with commas between entries and decimal points"
+    if re.search(r"(?<!\d)\.\d|\d\.(?!\d)", line):
+        return "; a decimal point needs a digit on each side, as in 0.5"
+    return "; use a decimal point, not a comma" if re.search(r"\d,\d", line) else ""

@@ -1,0 +1,1 @@
+"""Problems against solvers, each run in its own process."""
