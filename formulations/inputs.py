@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -54,7 +54,7 @@ def as_square(value: Any, name: str) -> np.ndarray:
 
 
 def as_number(value: Any, name: str, least: float = -math.inf, *, strictly: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < cast(float, value) < 1e300:
         raise lk.LmiError(f"{name} must be a finite number, not {value!r}")
     if float(value) < least or (strictly and value == least):
         raise lk.LmiError(

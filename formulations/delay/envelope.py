@@ -10,7 +10,7 @@ from formulations.delay.result import DelayResult
 def decay_envelope(
     result: DelayResult, x0: np.ndarray, times: np.ndarray, modes: np.ndarray
 ) -> np.ndarray | None:
-    """|x|² ≤ c·V·e^(−2αt), where V starts at its value for the constant past x0, and may jump by μ at a switch.
+    """|x|² ≤ c·V·e^(−2αt), where V starts from the constant past x0, and may jump by μ at a switch.
 
     Under Markov switching it bounds the root mean square, from any first mode.
     """

@@ -60,9 +60,9 @@ class SwitchingBenefit:
                 if result.is_guaranteed
                 else f"no guarantee: {result.reason}"
             )
-            lines.append(
-                f"{label + ':':<21}{text}{' if switching is slow' * (result.is_guaranteed and result.decay_rate is None)}"
-            )
+            if result.is_guaranteed and result.decay_rate is None:
+                text += " if switching is slow"
+            lines.append(f"{label + ':':<21}{text}")
         if self.ratio is not None:
             lines.append(
                 f"Switching {'gains' if self.ratio >= 1 else 'loses'} "

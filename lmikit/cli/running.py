@@ -34,7 +34,7 @@ def strict_json(value: Any) -> Any:
 
 
 def require_writable(path: str, keep: str | None = None) -> None:
-    """Fail before the work, not after it, if the output cannot be written or would replace the input `keep`."""
+    """Fail before the work if the output cannot be written or would replace the input `keep`."""
     target = Path(path)
     if target.is_dir() or not target.parent.is_dir():
         raise LmiError(

@@ -148,7 +148,7 @@ class Comparison:
             ) from None
 
     def plot_profile(self, ax: Axes | None = None) -> Axes:
-        """Dolan and Moré's performance profile: the share of problems solved within a factor of the best time."""
+        """The performance profile: the share of problems solved within a factor of the best time."""
         from lmikit.comparison.profile import plot_profile
 
         times: dict[str, dict[str, float]] = {run.solver: {} for run in self.runs}

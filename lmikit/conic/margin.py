@@ -46,7 +46,7 @@ class MarginProblem:
         return float(self.problem.b @ y), float(abs(residual) @ np.maximum(abs(x), 1.0))
 
     def interior(self) -> Iterate:
-        """A start inside the cones that is dual feasible, and primal feasible if every constraint is strict."""
+        """An interior start that is dual feasible, and primal feasible if every constraint is strict."""
         problem, cones = self.problem, self.problem.cones
         x = problem.A.T @ np.eye(1, cones.rows)[0]
         x *= problem.b[0] / max(x @ x, 1e-300)

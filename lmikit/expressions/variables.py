@@ -23,7 +23,7 @@ class Variable(Expression):
     """A matrix of unknowns."""
 
     def __init__(self, layout: Layout, imaginary: Layout | None = None) -> None:
-        super().__init__(_whole(layout), imaginary and _whole(imaginary))
+        super().__init__(_whole(layout), _whole(imaginary) if imaginary else None)
         self.name = layout.name
         self._layout = layout
 
@@ -48,7 +48,7 @@ class Parameter(Expression):
     def value(self, value: float) -> None:
         if not isinstance(value, Real) or not math.isfinite(value):
             raise LmiError(f"parameter '{self.name}' needs a finite real number, not {value!r}")
-        self._value = float(value)
+        self._value: float = float(value)
 
     def __repr__(self) -> str:
         return f"<parameter {self.name} = {self._value:g}>"

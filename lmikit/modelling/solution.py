@@ -159,7 +159,7 @@ def solve_snapshot(snapshot: Snapshot, parameters: Mapping[str, float], session:
     root = math.exp(log_det / len(eigenvalues))
     if not objective.determinant.logarithmic:
         return replace(solution, objective=sign * root)
-    # The root was maximised. Its error is relative only if it is not near zero, and d log det = n·d root / root.
+    # The root was maximised, so near zero the logarithm has no digits; and d log det = n·d root / root.
     if not root or solution.y is None or abs(solution.objective - root) > 1e-3 * root:
         return replace(
             solution,

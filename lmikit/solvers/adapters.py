@@ -31,7 +31,7 @@ def check_option_names(solver: str, options: Mapping[str, object], known: Collec
 
 
 def interior_start(problem: ConicProblem, request: Request) -> Iterate | None:
-    """The previous answer pulled towards the centre, since an interior-point method stalls at the boundary."""
+    """The previous answer pulled towards the centre, since interior-point steps stall at the boundary."""
     previous, centre = request.previous, request.interior
     if previous is None:
         return centre
@@ -118,6 +118,34 @@ def _solve_determined(problem: ConicProblem) -> RawResult:
         return RawResult("optimal", "presolve: the equalities fix the point", x, ray)
     ray[: cones.zero] = np.linalg.solve(equalities.T, -(problem.A.T @ ray))
     return RawResult("infeasible", "presolve: the only point of the equalities is infeasible", y=ray)
+
+
+def solve_without_equalities(solve: Solve, problem: ConicProblem, request: Request) -> RawResult:
+    """Substitute for one variable in each of the equalities, which must be independent."""
+    from scipy.linalg import qr
+
+    zero = problem.cones.zero
+    if not zero:
+        return solve(problem, request)
+    E, A = problem.A[:zero].toarray(), problem.A[zero:]
+    # A substituted column spreads into all the others, so sparse ones are preferred.
+    order = qr(E / (1.0 + np.diff(A.indptr)), mode="r", pivoting=True)[1]
+    fixed, free = order[:zero], order[zero:]
+    shift, slopes = (np.linalg.solve(E[:, fixed], right) for right in (problem.b[:zero], E[:, free]))
+    reduced = ConicProblem(
+        problem.c[free] - slopes.T @ problem.c[fixed],
+        A[:, free] - A[:, fixed] @ sp.csc_array(slopes),
+        problem.b[zero:] - A[:, fixed] @ shift,
+        replace(problem.cones, zero=0),
+    )
+    result = solve(reduced, replace(request, previous=None, interior=None, is_enough=None))
+    x, y = result.x, result.y
+    if x is not None:
+        x = np.concatenate([shift * (result.claim != "unbounded") - slopes @ x, x])[np.argsort(order)]
+    if y is not None:
+        pull = problem.c[fixed] * (result.claim != "infeasible") + A[:, fixed].T @ y
+        y = np.concatenate([np.linalg.solve(E[:, fixed].T, -pull), y])
+    return replace(result, x=x, y=y)
 
 
 def solve_without_second_order(solve: Solve, problem: ConicProblem, request: Request) -> RawResult:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ _CLAIMS: dict[str, Claim] = {
     "dual infeasible": "unbounded",
 }
 _DEFAULTS = {"show_progress": False, "abstol": 1e-9, "reltol": 1e-7, "feastol": 1e-8}
+_ROUGH_GAP = 0.2
 _OPTIONS = (*_DEFAULTS, "maxiters", "refinement", "kktreg", "debug", "kktsolver")
 _STOCK = ("qr", "chol", "chol2", "ldl", "ldl2")
 _QR_WORK_LIMIT = 2e9  # rows × columns²
@@ -73,9 +75,26 @@ class Cvxopt:
             return solve_with_full_rank(self._solve, problem, request)
 
     def _solve(self, problem: ConicProblem, request: Request) -> RawResult:
+        if request.interior is None or request.is_enough is None or "reltol" in request.options:
+            return self._conelp(problem, request, _DEFAULTS)
+        # conelp cannot be stopped at a good point, but a loose relative gap ends it once the sign is known.
+        rough = self._conelp(problem, request, {**_DEFAULTS, "reltol": _ROUGH_GAP})
+        if (
+            rough.claim != "optimal"
+            or rough.x is None
+            or rough.y is None
+            or request.is_enough(rough.x, rough.y)
+        ):
+            return rough
+        if abs(problem.c @ rough.x) < 10 * _DEFAULTS["abstol"] / _ROUGH_GAP:
+            return rough  # it ran to the absolute tolerance already
+        result = self._conelp(problem, request, _DEFAULTS)
+        return replace(result, iterations=rough.iterations + result.iterations)
+
+    def _conelp(self, problem: ConicProblem, request: Request, defaults: dict[str, Any]) -> RawResult:
         from cvxopt import matrix, solvers
 
-        options = {**_DEFAULTS, **request.options}
+        options = {**defaults, **request.options}
         data, layout, zero = self.export(problem), square_layout(problem.cones), problem.cones.zero
         watch = Watch(_kkt_solver(str(options.pop("kktsolver", "schur")), problem, data, options), request)
         start = interior_start(problem, request)

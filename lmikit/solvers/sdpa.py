@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lmikit.conic.problem import ConicProblem
 from lmikit.solvers.adapters import (
     check_option_names,
     solve_with_full_rank,
+    solve_without_equalities,
     solve_without_second_order,
     square_layout,
 )
@@ -27,7 +29,7 @@ _DEFAULTS = {"print": "no", "epsilonStar": 1e-8, "epsilonDash": 1e-8, "lowerBoun
 
 
 def _layout(problem: ConicProblem) -> sp.csr_array:
-    """Whole matrices, and each equality as two inequalities."""
+    """Whole matrices, and each equality as two inequalities; `solve` removes equalities first."""
     layout = square_layout(problem.cones)
     return sp.vstack([-layout[: problem.cones.zero], layout], format="csr")
 
@@ -54,9 +56,8 @@ class Sdpa:
         return [{"lambdaStar": 1e4, "omegaStar": 1e12, "betaBar": 0.3, "gammaStar": 0.8}]
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
-        return solve_with_full_rank(
-            lambda *reduced: solve_without_second_order(self._solve, *reduced), problem, request
-        )
+        plain = partial(solve_without_equalities, partial(solve_without_second_order, self._solve))
+        return solve_with_full_rank(plain, problem, request)
 
     def _solve(self, problem: ConicProblem, request: Request) -> RawResult:
         from sdpap import param

@@ -207,7 +207,7 @@ def _shortfall(result: ConicSolution) -> tuple[bool, float]:
 def _pull_inside(
     problem: ConicProblem, checker: Checker, confirm: Confirm, outer: ConicSolution, inside: np.ndarray
 ) -> ConicSolution:
-    """The point nearest the optimum, on the way to a strictly feasible one, that is itself strictly feasible."""
+    """The first strictly feasible point on the way from the optimum to a point inside."""
     x = inside
     if outer.x is not None:
         blends = (outer.x + share * (inside - outer.x) for share in np.geomspace(1e-13, 0.5, 28))

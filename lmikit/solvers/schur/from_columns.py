@@ -55,7 +55,7 @@ class ColumnKernel:
         widths = np.minimum(side, 4 ** np.ceil(np.log2(np.maximum(local[:, -1] + 1, 2)) / 2).astype(int))
         if side <= 16:
             widths[:] = side
-        buckets = []
+        buckets: list[tuple[np.ndarray, ...]] = []
         for width in np.unique(widths):
             member = widths == width
             own = member[owner]
