@@ -67,11 +67,18 @@ def _lyapunov(states: int) -> tuple[lk.Model, lk.Variable]:
     return model, X
 
 
-def _guarantee(solution: lk.Solution, value: float | None = None, feedback: bool = False) -> Guarantee:
+def _guarantee(model: lk.Model, solution: lk.Solution, value: float | None = None) -> Guarantee:
     if not solution.is_feasible:
         return Guarantee(solution.status, solution)
-    return Guarantee(
-        solution.status, solution, value, solution["Y"] @ np.linalg.inv(solution["X"]) if feedback else None
+    if "Y" not in model.variables:
+        return Guarantee(solution.status, solution, value)
+    K = np.linalg.solve(solution["X"], solution["Y"].T).T
+    values = {name: solution[name] for name in model.variables} | {"Y": K @ solution["X"]}
+    checked = model.check(values)  # for the gain as it is returned
+    return (
+        Guarantee(solution.status, solution, value, K)
+        if checked.is_feasible
+        else Guarantee(checked.status, checked)
     )
 
 
@@ -106,7 +113,7 @@ def decay_rate(A: Any, *, discrete: bool | None = None, **settings: Any) -> Guar
     best = lk.bisect(model, lower=0.0, upper=1.0 if plants[0].discrete else None, **direction, **settings)
     if best.solution is None:
         return Guarantee(lk.Status.INFEASIBLE if best.status == "infeasible" else lk.Status.UNKNOWN, None)
-    return _guarantee(best.solution, best.value)
+    return _guarantee(model, best.solution, best.value)
 
 
 def _in_region(plants: list[Plant], region: Region, feedback: bool, settings: dict[str, Any]) -> Guarantee:
@@ -119,7 +126,7 @@ def _in_region(plants: list[Plant], region: Region, feedback: bool, settings: di
         if region.damping is not None:
             along, across = math.sqrt(1 - region.damping**2) * (AX + AX.T), region.damping * (AX - AX.T)
             model.add(lk.block([[along, across], [lk.STAR, along]]) < 0)
-    return _guarantee(model.solve(**settings), feedback=feedback)
+    return _guarantee(model, model.solve(**settings))
 
 
 def poles_in_region(A: Any, region: Region, **settings: Any) -> Guarantee:
@@ -132,9 +139,9 @@ def place_in_region(A: Any, B: Any, region: Region, **settings: Any) -> Guarante
     return _in_region(vertices(A, Bu=B), region, True, settings)
 
 
-def _hinf(plants: list[Plant], feedback: bool, settings: dict[str, Any]) -> Guarantee:
+def _bounded_real(plants: list[Plant], feedback: bool, level: float | None = None) -> tuple[lk.Model, Any]:
     model, X, loops = _closed_loops(plants, feedback)
-    gamma = model.scalar("gamma")
+    gamma = model.scalar("gamma") if level is None else level
     for AX, CX, plant in loops:
         into, out = gamma * np.eye(plant.B.shape[1]), gamma * np.eye(len(plant.C))
         if plant.discrete:
@@ -150,9 +157,18 @@ def _hinf(plants: list[Plant], feedback: bool, settings: dict[str, Any]) -> Guar
                 lk.block([[AX + AX.T, plant.B, CX.T], [lk.STAR, -into, plant.D.T], [lk.STAR, lk.STAR, -out]])
                 < 0
             )
+    return model, gamma
+
+
+def _hinf(plants: list[Plant], slack: float | None, settings: dict[str, Any]) -> Guarantee:
+    model, gamma = _bounded_real(plants, feedback=slack is not None)
     model.minimize(gamma)
     solution = model.solve(**settings)
-    return _guarantee(solution, solution.objective, feedback)
+    if slack is None or solution.objective is None:
+        return _guarantee(model, solution, solution.objective)
+    level = (1 + slack) * solution.objective
+    model, _ = _bounded_real(plants, True, level)
+    return _guarantee(model, model.solve(**settings), level)
 
 
 def _h2(plants: list[Plant], feedback: bool, settings: dict[str, Any]) -> Guarantee:
@@ -168,14 +184,14 @@ def _h2(plants: list[Plant], feedback: bool, settings: dict[str, Any]) -> Guaran
         model.add(lk.block([[W - plant.D @ plant.D.T, CX], [lk.STAR, X]]) > 0)
     model.minimize(lk.trace(W))
     solution = model.solve(**settings)
-    return _guarantee(solution, solution.objective and math.sqrt(solution.objective), feedback)
+    return _guarantee(model, solution, solution.objective and math.sqrt(solution.objective))
 
 
 def hinf_norm(
     A: Any, B: Any = None, C: Any = None, D: Any = None, *, discrete: bool | None = None, **settings: Any
 ) -> Guarantee:
     """An upper bound on the H∞ norm, tight for one plant, by the bounded real lemma."""
-    return _hinf(vertices(A, B, C, D, discrete=discrete, needs_channel=True), False, settings)
+    return _hinf(vertices(A, B, C, D, discrete=discrete, needs_channel=True), None, settings)
 
 
 def h2_norm(
@@ -193,11 +209,16 @@ def hinf_feedback(
     Du: Any,
     Dw: Any = None,
     *,
+    slack: float = 1e-3,
     discrete: bool | None = None,
     **settings: Any,
 ) -> Guarantee:
-    """The gain with the least H∞ norm from w to z, for x' = Ax + Bw·w + Bu·u and z = Cx + Dw·w + Du·u."""
-    return _hinf(vertices(A, Bw, C, Dw, Bu, Du, discrete=discrete, needs_channel=True), True, settings)
+    """A gain for the H∞ norm from w to z, where x' = Ax + Bw·w + Bu·u and z = Cx + Dw·w + Du·u.
+
+    The least norm usually takes an infinite gain, so the bound is 1 + `slack` times the least.
+    """
+    plants = vertices(A, Bw, C, Dw, Bu, Du, discrete=discrete, needs_channel=True)
+    return _hinf(plants, as_number(slack, "slack", 0, strictly=True), settings)
 
 
 def h2_feedback(

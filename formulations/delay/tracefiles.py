@@ -27,6 +27,7 @@ _NAMES = ({"time", "t", "timestamp", "elapsed"}, {"delay", "delays", "latency", 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SAMPLE_LINES = 200
+_TITLE_LINES = 50
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -74,13 +75,34 @@ def _words(cell: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell).lower())
 
 
+def _is_header(cells: list[str]) -> bool:
+    names = {word for cell in cells for word in _words(cell)}
+    return (
+        len(cells) >= 2 and not any(map(_NUMBER.fullmatch, cells)) and all(names & known for known in _NAMES)
+    )
+
+
+def _is_sample(cells: list[str], is_below_header: bool) -> bool:
+    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+    return not cells[0].startswith("#") and (numbers[0] or sum(numbers) >= (1 if is_below_header else 2))
+
+
 class _TraceFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
         delimiter = _delimiter([line for _, line in lines])
         rows = [(number, cells) for number, line in lines if (cells := _cells(line, delimiter))]
-        first = next((k for k, (_, cells) in enumerate(rows) if self._is_data(cells)), None)
+        # Above a header that names both columns, anything goes; below it, a row with a number is a sample.
+        named = next((k for k, (_, cells) in enumerate(rows[:_TITLE_LINES]) if _is_header(cells)), 0)
+        first = next(
+            (
+                k
+                for k in range(named, len(rows))
+                if _is_sample(rows[k][1], bool(named) or _is_header(rows[0][1]))
+            ),
+            None,
+        )
         if first is None:
             raise lk.FileFormatError(
                 f"{path} has no rows of numbers; it needs a column of times and one of delays"
@@ -92,13 +114,6 @@ class _TraceFile:
             above = [re.findall(r"[^\s#(\[]+(?:\s*[(\[][^)\]]*[)\]])?", " ".join(cells)) for cells in above]
         self._header = self._find_header(above)
         self._rows = [row for row in self._rows if row[1] not in above]  # a header repeated by joining files
-
-    @staticmethod
-    def _is_data(cells: list[str]) -> bool:
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        return not cells[0].startswith("#") and (
-            numbers >= 2 or (len(cells) >= 2 and bool(_NUMBER.fullmatch(cells[0])))
-        )
 
     def _fail(self, line: int, cause: str) -> NoReturn:
         raise lk.FileFormatError(f"{self._path}, line {line}: {cause}")

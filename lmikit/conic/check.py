@@ -62,7 +62,7 @@ class Checker:
     """Each error is measured twice, in the user's units and in equilibrated ones, and the worse counts.
 
     The first keeps a huge bound from hiding a small constraint; the second keeps tiny units from passing
-    as zero.
+    as zero. Round-off counts as error, so a point that is too large to be checked does not pass.
     """
 
     def __init__(self, problem: ConicProblem, scaling: Scaling, tolerances: Tolerances) -> None:
@@ -85,7 +85,7 @@ class Checker:
         cones, unit = self._problem.cones, self._scaling.rows * self._scaling.constant
         slack, magnitude = self._slack(x)
         plain = -cones.margins(slack) / (1 + self._largest(magnitude))
-        scaled = -cones.margins(slack * unit) - 100 * _EPSILON * self._largest(magnitude * unit)
+        scaled = -cones.margins(slack * unit) + 4 * _EPSILON * self._largest(magnitude * unit)
         return float(max(plain.max(initial=0.0), scaled.max(initial=0.0)))
 
     def holds_strictly(self, x: np.ndarray) -> bool:
@@ -121,7 +121,7 @@ class Checker:
         error = problem.A.T @ y + problem.c
         magnitude = self._absolute.T @ abs(y)
         plain = abs(error) / (1 + abs(problem.c).max(initial=0.0) + magnitude)
-        scaled = (abs(error) - 100 * _EPSILON * magnitude) * scaling.columns * scaling.cost
+        scaled = (abs(error) + 4 * _EPSILON * magnitude) * scaling.columns * scaling.cost
         primal_value, dual_value = problem.c @ x, -problem.b @ y
         # Residuals that are small in themselves can still move the objective when x or y is large.
         slack = problem.b - problem.A @ x

@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from lmikit.conic.cones import SQRT2, Cones, packed_position, packed_size, triangle
-from lmikit.conic.expansion import Placement, Triplets, expand
+from lmikit.conic.cones import Cones, packed_size, triangle
+from lmikit.conic.expansion import Entries, Placed, expand
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.structure import Structure
 from lmikit.expressions.affine import Affine
 from lmikit.expressions.coefficients import Monomial, finite_value, symbols_of
 from lmikit.expressions.constraints import Constraint
-from lmikit.expressions.terms import Multiple, Product
+from lmikit.expressions.terms import Multiple, Product, Term
 
 _CONE_ORDER = ("zero", "nonneg", "soc", "psd")
 
@@ -38,14 +38,14 @@ class CompiledModel:
         self._packed = packed
         self._monomials: dict[Monomial, int] = {(): 0}
         self._lay_out(constraints)
-        pieces = self._expand(
-            [(c.function, self._placement(k)) for k, c in enumerate(constraints)],
-        )
-        cost_pieces = self._expand([(cost, Placement(0, np.zeros(1, dtype=np.intp), None))])
-        count = len(self._monomials)
-        self._pattern, self._varying = _fixed_pattern(pieces, (self.cones.rows, size + 1), count)
-        _, columns, values, monomials = _joined(cost_pieces)
-        self._cost = sp.coo_array((values, (columns, monomials)), shape=(size + 1, count))
+        placed = [
+            self._placed(term, self.rows[k].start, self._shapes[k][0], packed[k])
+            for k, constraint in enumerate(constraints)
+            for term in constraint.function.terms
+        ]
+        self._cost = expand([self._placed(term, 0, 1, False) for term in cost.terms], size)
+        shape = (self.cones.rows, size + 1)
+        self._pattern, self._varying = _fixed_pattern(expand(placed, size), shape, len(self._monomials))
         self._collect_products([c for c in constraints if c.cone == "psd"])
 
     def _lay_out(self, constraints: Sequence[Constraint]) -> None:
@@ -68,21 +68,10 @@ class CompiledModel:
             self.strict[self.rows[k]] = constraints[k].strict
             first += sizes[k]
 
-    def _placement(self, k: int) -> Placement:
-        height, width = self._shapes[k]
-        columns = np.arange(width)
-        if self._packed[k]:
-            return Placement(self.rows[k].start, packed_position(0 * columns, columns, height), SQRT2)
-        return Placement(self.rows[k].start, columns * height, None)
-
-    def _expand(self, functions: list[tuple[Affine, Placement]]) -> list[tuple[int, Triplets]]:
-        pieces = []
-        for function, placement in functions:
-            for term in function.terms:
-                index = self._monomials.setdefault(term.monomial, len(self._monomials))
-                if triplets := expand(term, placement, self._size):
-                    pieces.append((index, triplets))
-        return pieces
+    def _placed(self, term: Term, first: int, height: int, packed: bool) -> Placed:
+        return Placed(
+            term, first, height, packed, self._monomials.setdefault(term.monomial, len(self._monomials))
+        )
 
     def _collect_products(self, lmis: list[Constraint]) -> None:
         terms = [(block, term) for block, lmi in enumerate(lmis) for term in lmi.function.terms]
@@ -108,7 +97,7 @@ class CompiledModel:
         A.has_canonical_format = True
         b = np.zeros(rows)
         b[pattern.indices[split:]] = data[split:]
-        cost = np.bincount(self._cost.row, self._cost.data * weights[self._cost.col], size + 1)
+        cost = np.bincount(self._cost.columns, self._cost.values * weights[self._cost.monomials], size + 1)
         structure = Structure(self._blocks, self._products, self._scales * weights[self._product_monomials])
         return ConicProblem(
             cost[:-1], A, b, self.cones, float(cost[-1]), self._maximize, self.strict.copy(), structure
@@ -144,23 +133,24 @@ class CompiledModel:
         return part.reshape(self._shapes[k], order="F").copy()
 
 
-def _joined(pieces: list[tuple[int, Triplets]]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    none = np.zeros(0, dtype=np.int32)
-    rows, columns = (np.concatenate([none, *(t[k] for _, t in pieces)], dtype=np.int32) for k in (0, 1))
-    values = np.concatenate([np.zeros(0), *(t[2] for _, t in pieces)])
-    indices = np.array([index for index, _ in pieces], dtype=np.int32)
-    return rows, columns, values, indices.repeat([len(t[0]) for _, t in pieces] or 0)
+def _by_columns(values: np.ndarray, entries: Entries, shape: tuple[int, int]) -> sp.csc_array:
+    """Repeats are summed and zeros kept. Two counting passes, by rows and by columns, beat SciPy's sort."""
+    triplets = sp.coo_array((values, (entries.rows, entries.columns)), shape=shape)
+    triplets.has_canonical_format = True  # not so, but it makes the first pass skip the sort
+    matrix = triplets.tocsr().tocsc()
+    matrix.sum_duplicates()
+    return matrix
 
 
 def _fixed_pattern(
-    pieces: list[tuple[int, Triplets]], shape: tuple[int, int], monomial_count: int
+    entries: Entries, shape: tuple[int, int], monomial_count: int
 ) -> tuple[sp.csc_array, sp.coo_array | None]:
     """The parameter-free numbers on the pattern of all, and the map from weights to what is added."""
-    rows, columns, values, monomials = _joined(pieces)
-    if not any(index for index, _ in pieces):
-        return sp.csc_array((values, (rows, columns)), shape=shape), None
+    rows, columns, values, monomials = entries
+    if monomial_count == 1:
+        return _by_columns(values, entries, shape), None
     varies = monomials != 0
-    pattern = sp.csc_array((np.where(varies, 0.0, values), (rows, columns)), shape=shape)
+    pattern = _by_columns(np.where(varies, 0.0, values), entries, shape)
     keys = np.arange(shape[1], dtype=np.int64).repeat(np.diff(pattern.indptr)) * shape[0] + pattern.indices
     positions = keys.searchsorted(columns[varies].astype(np.int64) * shape[0] + rows[varies])
     return pattern, sp.coo_array(

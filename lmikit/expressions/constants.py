@@ -72,14 +72,14 @@ def is_zero(matrix: Matrix) -> bool:
 
 
 def nonzeros(matrix: Matrix | None, side: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows, columns and values; None stands for the identity of the given side."""
+    """Rows, columns and values, in order of rows; None stands for the identity of the given side."""
     if matrix is None:
         diagonal = np.arange(side)
         return diagonal, diagonal, np.ones(side)
     if isinstance(matrix, np.ndarray):
         rows, columns = matrix.nonzero()
         return rows, columns, matrix[rows, columns]
-    entries = matrix.tocoo()
+    entries = matrix.tocsr().tocoo()
     return entries.row.astype(np.intp), entries.col.astype(np.intp), entries.data
 
 

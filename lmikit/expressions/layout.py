@@ -48,16 +48,12 @@ class Layout:
         )
 
     @cached_property
-    def lookup(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """The coordinate of each entry, and its sign (0 where fixed) unless all signs are +1."""
+    def lookup(self) -> tuple[np.ndarray, np.ndarray]:
+        """The coordinate and the sign (0 where fixed) of each entry, row by row."""
         rows, columns, coordinates, signs = self.entries
-        coordinate = np.zeros(self.shape, dtype=np.int32)
-        coordinate[rows, columns] = coordinates
-        if self.mirror >= 0 and len(rows) == coordinate.size:
-            return coordinate, None
-        sign = np.zeros(self.shape)
-        sign[rows, columns] = signs
-        return coordinate, sign
+        coordinate, sign = np.zeros(self.shape, dtype=np.int32), np.zeros(self.shape, dtype=np.int8)
+        coordinate[rows, columns], sign[rows, columns] = coordinates, signs
+        return coordinate.ravel(), sign.ravel()
 
     def value(self, x: np.ndarray) -> np.ndarray:
         rows, columns, coordinates, signs = self.entries

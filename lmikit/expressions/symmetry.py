@@ -52,9 +52,13 @@ def _mirror_each_other(terms: list[Term]) -> bool:
     for term in terms:
         if not isinstance(term, Product):
             return False
-        for side, sign in ((term, 1.0), (term.transpose(), -1.0)):
-            key = (side.row, side.column, _identity(side.left), _identity(side.right), side.transposed)
-            balance[key] = balance.get(key, 0.0) + sign * term.scale
+        here, there = (term.row, _identity(term.left)), (term.column, _identity(term.right))
+        key, mirrored = (
+            (here, there, term.transposed),
+            (there, here, not term.transposed and term.variable.mirror != 1),
+        )
+        balance[key] = balance.get(key, 0.0) + term.scale
+        balance[mirrored] = balance.get(mirrored, 0.0) - term.scale
     return not any(balance.values())
 
 

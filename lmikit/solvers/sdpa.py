@@ -27,6 +27,10 @@ _CLAIMS: dict[str, Claim] = {
 }
 _DEFAULTS = {"print": "no", "epsilonStar": 1e-8, "epsilonDash": 1e-8, "lowerBound": -1e12, "upperBound": 1e12}
 
+_COST_SCALE = (
+    64.0  # SDPA tends to give up at an absolute gap near 1e-6, which is coarse for a small objective
+)
+
 
 def _layout(problem: ConicProblem) -> sp.csr_array:
     """Whole matrices, and each equality as two inequalities; `solve` removes equalities first."""
@@ -65,9 +69,10 @@ class Sdpa:
 
         check_option_names(self.name, request.options, param())
         data = self.export(problem)
+        data["b"] *= _COST_SCALE
         y, x, _, info = solve_sdpa(*(data[key] for key in "AbcK"), param({**_DEFAULTS, **request.options}))
         status = info["phasevalue"]
-        dual = _layout(problem).T @ np.ravel(y.toarray())
+        dual = _layout(problem).T @ np.ravel(y.toarray()) / _COST_SCALE
         return RawResult(
             _CLAIMS.get(status, "unknown"), status, np.ravel(x.toarray()), dual, info["iteration"]
         )

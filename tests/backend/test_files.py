@@ -75,8 +75,8 @@ def written(folder, name, content):
         SDPA,
         '"a title\n* more\n'
         + SDPA.replace("2\n2\n2 -1\n1.0 4.0", " 2 =mdim\n2 = nblocks\n(2, -1) = sizes\n{+1.0,4e0}"),
-        SDPA.replace("2 -1", "2S 1L").replace("1.0 4.0", "1.0\n0.4D1"),
-        SDPA.replace("2 -1", "2 1") + "\n1 1 1 2 0.0\n",
+        SDPA.replace("2 -1\n", "2S 1L\n").replace("1.0 4.0", "1.0\n0.4D1"),
+        SDPA.replace("2 -1\n", "2 1\n") + "\n1 1 1 2 0.0\n",
         SDPA.replace("0 1 1 2", "0 1 2 1"),
         SDPA + "0 1 2 1 -1.0",
         SDPA.replace("\n", "\r\n").encode("utf-16"),

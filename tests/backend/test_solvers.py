@@ -42,6 +42,7 @@ def lyapunov(side, seed=0):
     model = lk.Model()
     P = model.symmetric("P", side)
     model.add(A.T @ P + P @ A << -np.eye(side))
+    model.add(P >> np.eye(side))
     model.minimize(lk.trace(P))
     return model
 

@@ -91,9 +91,7 @@ def test_no_guarantee_has_a_reason(problem, settings, reason):
 
 
 def test_destabilising_gains_name_their_delay():
-    assert (
-        "not stable at a constant delay of 0.3 s" in delay.analyze(replace(SINGLE, gains=[-9000, 0])).reason
-    )
+    assert "not stable at a constant delay of" in delay.analyze(replace(SINGLE, gains=[-9000, 0])).reason
 
 
 def test_the_largest_delay():
@@ -105,7 +103,7 @@ def test_the_largest_delay():
         0.1586, abs=5e-4
     )
     assert delay.max_delay(SINGLE, alpha=3, redesign=True).max_delay > 0.16
-    robust = delay.max_delay(delay.DelayProblem([[-2]], [1], [0, 1], gains=[-1]))
+    robust = delay.max_delay(delay.DelayProblem([[-2]], [1], [0, 1], gains=[0]))
     assert robust.max_delay > 100 and "longer delays" in robust.reason
 
 

@@ -1,6 +1,7 @@
 """Certificates against characteristic roots, simulation, and the functional itself."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -58,7 +59,9 @@ def test_tighter_methods_on_random_plants(seed):
 
 
 def test_improved_gains_survive_switching_at_every_step():
-    result = delay.design(replace(MOTOR, delays=[0.02, 0.2, 0.3], mu=None), method="wirtinger", tol=0.02)
+    result = delay.design(
+        replace(MOTOR, delays=[0.02, 0.2, 0.3], mu=None, gains=None), method="wirtinger", tol=0.02
+    )
     assert len(set(np.diff(delay.simulate(result, "fast").modes[:20]))) > 1
     assert_decays_as_promised(result, "fast")
 
@@ -81,7 +84,7 @@ def test_the_functional_falls_within_modes_and_jumps_by_at_most_mu(method):
     def functional(now, mode):
         past, moving = middles[:now][::-1], slopes[:now][::-1]
         eta, value = [xi[now]], 0.0
-        for k, (near, far) in enumerate(zip(lags, lags[1:], strict=False)):
+        for k, (near, far) in enumerate(pairwise(lags)):
             eta += [past[near:far].mean(axis=0)] * (method != "jensen")
             value += step * np.einsum("ti,ij,tj", past[:far], matrices[f"Q{mode}_{k}"], past[:far])
             weights = np.minimum(far - np.arange(far) - 0.5, far - near) * step**2
