@@ -1,5 +1,7 @@
 """One solve to optimality of the same conic problem, and the solvers on the paper's four conditions."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -11,6 +13,7 @@ from formulations.delay.inequalities import JENSEN
 from formulations.delay.models import AnalysisModel, DesignModel
 from lmikit.conic.margin import margin_problem
 from lmikit.solvers.adapters import square_layout
+from lmikit.solvers.threads import single_blas_thread
 
 PEERS = ["cvxopt", "sdpa", "clarabel", "scs"]
 TIME_LIMIT = 20
@@ -28,7 +31,8 @@ class Qics:
         model = qics.Model(
             c=problem.c[:, None].copy(), A=A[:zero], b=b[:zero], G=A[zero:], h=b[zero:], cones=members
         )
-        info = qics.Solver(model, verbose=0, max_time=TIME_LIMIT).solve()
+        with single_blas_thread():  # many times faster here than with its default
+            info = qics.Solver(model, verbose=0, max_time=TIME_LIMIT).solve()
         y = layout.T @ np.concatenate([info["y_opt"].ravel(), info["z_opt"].vec.ravel()])
         return lk.RawResult("optimal", info["sol_status"], info["x_opt"].ravel(), y, info["num_iter"])
 
@@ -39,30 +43,33 @@ def test_one_solve(name, race, report):
     grid = delay.load_spec(name)
     strict = margin_problem(DesignModel(grid, for_design(grid, 1.1, 1.0), 1.1, 1.0).model.compile()).problem
     problem = lk.ConicProblem(strict.c, strict.A, strict.b, strict.cones, structure=strict.structure)
-    answers = {}
+    routes = {name: (name, {}) for name in ("native", "sdpa", "clarabel", "scs")}
+    routes |= {
+        "qics": (Qics(), {}),
+        "cvxopt (stock KKT)": ("cvxopt", {"kktsolver": "qr"}),
+        "cvxopt (our kernel)": ("cvxopt", {}),
+    }
+    answers = {label: [] for label in routes}
 
-    def solving(solver, label=None, **options):
-        def solve():
-            label_ = label or getattr(solver, "name", solver)
-            if label_ not in answers or answers[label_].seconds < TIME_LIMIT / 2:
-                answers[label_] = lk.solve(problem, solver, time_limit=TIME_LIMIT, options=options)
-                seconds[label_] = min(seconds.get(label_, np.inf), answers[label_].seconds)
+    def solve(label):
+        if sum(answer.seconds for answer in answers[label]) < TIME_LIMIT:  # slow routes get fewer rounds
+            answers[label].append(
+                lk.solve(problem, routes[label][0], time_limit=TIME_LIMIT, options=routes[label][1])
+            )
 
-        return solve
-
-    seconds = {}
-    rivals = [
-        *map(solving, ["native", *PEERS, Qics()]),
-        solving("cvxopt", "cvxopt (stock KKT)", kktsolver="qr"),
-    ]
-    race(dict(enumerate(rivals)), 4)
-    for label, answer in answers.items():
+    race({label: partial(solve, label) for label in routes}, 8)
+    best = {
+        label: min(own, key=lambda answer: (answer.status != "optimal", answer.seconds))
+        for label, own in answers.items()
+    }
+    ratios = {label: answer.seconds / best["native"].seconds for label, answer in best.items()}
+    for label, answer in best.items():
         report(
-            f"one solve, {name}, {label}: {seconds[label]:.2f} s "
-            f"({seconds[label] / seconds['native']:.1f}x), {answer!r}"
+            f"one solve, {name}, {label}: {answer.seconds:.2f} s ({ratios[label]:.1f}x), "
+            f"{answer.status}, {answer.iterations} it"
         )
-    assert answers["native"].status == "optimal"
-    assert min(time for label, time in seconds.items() if label != "native") >= 3 * seconds["native"]
+    assert best["native"].status == "optimal"
+    assert min(ratios[label] for label in routes if label not in ("native", "cvxopt (our kernel)")) >= 3
 
 
 def conditions():

@@ -37,6 +37,7 @@ class Bracket:
     borderline: list[float] = field(default_factory=list)  # infeasible only to within the margin tolerance
     failed: list[float] = field(default_factory=list)
     probes: list[Probe] = field(default_factory=list)
+    _stale: list[float] = field(default_factory=list)
     _strides: int = 0
     _retries: int = 0
     _moves: list[float] = field(default_factory=list)
@@ -70,7 +71,8 @@ class Bracket:
         return self.best is None and self.bound is not None and self.bound <= max(self.floor, -_LARGEST)
 
     def forget_doubts(self) -> None:
-        """In better coordinates, what failed or was borderline deserves another look."""
+        """In better coordinates, what failed or was borderline still steers, but must be confirmed."""
+        self._stale += self.failed + self.borderline
         self.failed.clear()
         self.borderline.clear()
 
@@ -85,7 +87,13 @@ class Bracket:
         """The next value and the name of the move, or None when the search is over."""
         if self.converged or self.at_ceiling or self.proved_empty:
             return None
+        if self.best is not None and any(value <= self.best for value in self._stale):
+            self._stale.clear()  # one of them was wrong, so the others may be
         low, high = self.best, self._nearest_above(self.infeasible + self.borderline + self.failed)
+        if (stale := self._nearest_above(self._stale)) is not None and (high is None or stale < high):
+            if self._is_within_tolerance(stale):
+                return stale, "retry"
+            high = stale
         if self._is_within_tolerance(high) or (
             low is None and high is not None and high <= max(self.floor, -_LARGEST)
         ):
@@ -180,11 +188,14 @@ class Bracket:
     def _outwards(self, edge: float | None, upwards: bool) -> tuple[float, str]:
         assert edge is not None
         limit = self.ceiling if upwards else self.floor
-        if not math.isfinite(limit):
-            reach = (self._stride() - 1) * (abs(edge) or 1.0)
+        reach = (self._stride() - 1) * (abs(edge) or 1.0)
+        if upwards and self.probes and self.probes[-1].step > 0:
+            reach = min(
+                reach, 4.0 ** min(self._strides + 1, 99) * max(self.probes[-1].step, self.width_at(edge))
+            )
+        if reach < abs(limit - edge) / 2:
             return max(-_LARGEST, min(_LARGEST, edge + (reach if upwards else -reach))), "expand"
         # A limit is often a degenerate value, so it is tried only once the search keeps heading there.
-        self._strides += 1
         if self._strides > 2 or abs(limit - edge) <= self.width_at(edge):
             return limit, "limit"
         return (edge + limit) / 2, "bisect"

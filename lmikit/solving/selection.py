@@ -18,8 +18,8 @@ _AUTO = ("native", "clarabel", "cvxopt", "scs")
 # A fallback may be expected to take this long, or this many times the first choice, and no longer.
 _FALLBACK_SECONDS = 5.0
 _FALLBACK_RATIO = 10.0
-# Another solver displaces native, which alone stops early and reaches the smallest margins, only if it
-# is expected to be this much faster and to save this many seconds.
+# Another solver displaces native only if it is expected to be this much faster. On strict problems, where
+# native alone stops early and reaches the smallest margins, it must also save this many seconds.
 _DISPLACING_RATIO = 2.0
 _DISPLACING_SECONDS = 0.02
 
@@ -61,9 +61,11 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
         name = min(estimates, key=lambda name: estimates[name].memory)
         raise _refusal(name, estimates[name].memory)
 
+    least_saving = _DISPLACING_SECONDS if problem.strict.any() else 0.0
+
     def handicapped(candidate: Solver) -> float:
         seconds = estimates[candidate.name].seconds
-        return seconds if candidate.name == "native" else _DISPLACING_RATIO * seconds + _DISPLACING_SECONDS
+        return seconds if candidate.name == "native" else _DISPLACING_RATIO * seconds + least_saving
 
     first, *others = sorted(fitting, key=handicapped)
     allowed = max(_FALLBACK_SECONDS, _FALLBACK_RATIO * estimates[first.name].seconds)

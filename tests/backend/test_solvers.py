@@ -89,7 +89,7 @@ def test_a_solvers_word_decides_nothing(answer, status):
 
 
 def test_only_auto_moves_to_another_solver():
-    model = lyapunov(4)
+    model = lyapunov(12)
     named = model.solve("native", options={"max_iterations": 1})
     assert {attempt.solver for attempt in named.attempts} == {"native"}
     assert named.status != "optimal"

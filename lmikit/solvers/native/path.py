@@ -10,7 +10,7 @@ take steps of their own lengths, which is faster when an optimum is known to exi
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,12 @@ from lmikit.solvers.native.frame import Frame
 from lmikit.solvers.schur.system import NewtonSystem, Step
 
 _RETREATS = 3
+
+
+class _Direction(NamedTuple):
+    step: Step
+    tau: float
+    kappa: float
 
 
 def _reach(least: float) -> float:
@@ -47,9 +53,8 @@ class CentralPath:
         frame = self._frame()
         self._before = (self.x, self.y, self.s, self.tau, self._kappa)
         self._system.factor(frame.scaling)
-        mu = (self.complementarity + self.tau * self._kappa) / self._degree
         accuracy = max(accuracy * self.tau, 1e-3 * abs(self.dual_error).max())
-        length = (self._embedded_step if self._embedded else self._plain_step)(frame, mu, accuracy)
+        length = self._step(frame, accuracy)
         self._measure()
         return length
 
@@ -66,50 +71,50 @@ class CentralPath:
                 self._measure()
         raise ArithmeticError("round-off took the iterate out of the cone")
 
-    def _plain_step(self, frame: Frame, mu: float, accuracy: float) -> float:
-        p, q = -self.dual_error, -self.primal_error
-        guess = self._system.solve(p, q, -frame.point)
-        least, largest = frame.extremes(guess.scaled_s)  # dy = −Λ − ds, so one spectrum serves both
-        primal, dual = min(1.0, _reach(least)), min(1.0, _reach(-1 - largest))
-        reached = (frame.point + primal * guess.scaled_s) @ (frame.point + dual * guess.scaled_y)
-        centring = min(1.0, max(reached, 0.0) / self.complementarity) ** max(1.0, 3 * min(primal, dual) ** 2)
-        step = self._system.solve(
-            p, q, frame.corrector(centring * mu, guess.scaled_s, guess.scaled_y), accuracy
+    def _reaches(self, direction: _Direction, least_s: float, least_y: float) -> tuple[float, float]:
+        if not self._embedded:
+            return _reach(least_s), _reach(least_y)
+        common = _reach(min(least_s, least_y, direction.tau / self.tau, direction.kappa / self._kappa))
+        return common, common
+
+    def _step(self, frame: Frame, accuracy: float) -> float:
+        c, b, tau, kappa, system = self._c, self._b, self.tau, self._kappa, self._system
+        if self._embedded:
+            # The response to a unit change of τ, measured from x/τ: b itself would cancel badly near the end.
+            unit = system.solve(-c, (self.s - self.primal_error) / tau, 0.0, accuracy / tau)
+            unit = unit._replace(x=unit.x + self.x / tau)
+            slope, gap_error = c @ unit.x + b @ unit.y - kappa / tau, c @ self.x + b @ self.y + kappa
+
+        def direction(share: float, accuracy: float, d: np.ndarray, scalar_d: float) -> _Direction:
+            step = system.solve(-share * self.dual_error, -share * self.primal_error, d, accuracy)
+            if not self._embedded:
+                return _Direction(step, 0.0, 0.0)
+            d_tau = -(share * gap_error + c @ step.x + b @ step.y + scalar_d / tau) / slope
+            return _Direction(step.plus(unit, d_tau), d_tau, (scalar_d - kappa * d_tau) / tau)
+
+        guess = direction(1.0, np.inf, -frame.point, -tau * kappa)
+        least, largest = frame.extremes(guess.step.scaled_s)  # dy = −Λ − ds, so one spectrum serves both
+        primal, dual = (min(1.0, reach) for reach in self._reaches(guess, least, -1 - largest))
+        if self._embedded:
+            centring = (1 - primal) ** 3
+        else:
+            reached = (frame.point + primal * guess.step.scaled_s) @ (
+                frame.point + dual * guess.step.scaled_y
+            )
+            centring = min(1.0, max(reached, 0.0) / self.complementarity) ** max(
+                2.0, 3 * min(primal, dual) ** 2
+            )
+        target = centring * (self.complementarity + tau * kappa) / self._degree
+        share = 1 - centring if self._embedded else 1.0
+        d = frame.corrector(target, guess.step.scaled_s, guess.step.scaled_y)
+        step, d_tau, d_kappa = final = direction(
+            share, accuracy, d, target - tau * kappa - guess.tau * guess.kappa
         )
-        primal, dual = (_reach(frame.extremes(direction)[0]) for direction in (step.scaled_s, step.scaled_y))
+        primal, dual = self._reaches(
+            final, frame.extremes(step.scaled_s)[0], frame.extremes(step.scaled_y)[0]
+        )
         caution = 0.9 + 0.09 * min(primal, dual, 1.0)
         primal, dual = min(1.0, caution * primal), min(1.0, caution * dual)
-        self._move(step, primal, dual)
-        return max(primal, dual)
-
-    def _embedded_step(self, frame: Frame, mu: float, accuracy: float) -> float:
-        c, b, tau, kappa, system = self._c, self._b, self.tau, self._kappa, self._system
-        # The response to a unit change of τ, measured from x/τ: b itself would cancel badly near the end.
-        unit = system.solve(-c, (self.s - self.primal_error) / tau, 0.0, accuracy / tau)
-        unit = unit._replace(x=unit.x + self.x / tau)
-        slope = c @ unit.x + b @ unit.y - kappa / tau
-        gap_error = c @ self.x + b @ self.y + kappa
-
-        def direction(
-            share: float, d: np.ndarray, scalar_d: float, accuracy: float
-        ) -> tuple[Step, float, float, float]:
-            step = system.solve(-share * self.dual_error, -share * self.primal_error, d, accuracy)
-            d_tau = -(share * gap_error + c @ step.x + b @ step.y + scalar_d / tau) / slope
-            d_kappa = (scalar_d - kappa * d_tau) / tau
-            return step.plus(unit, d_tau), d_tau, d_kappa, min(d_tau / tau, d_kappa / kappa)
-
-        guess, d_tau, d_kappa, scalars = direction(1.0, -frame.point, -tau * kappa, np.inf)
-        least, largest = frame.extremes(guess.scaled_s)
-        centring = (1 - min(1.0, _reach(min(least, -1 - largest, scalars)))) ** 3
-        d = frame.corrector(centring * mu, guess.scaled_s, guess.scaled_y)
-        step, d_tau, d_kappa, scalars = direction(
-            1 - centring, d, centring * mu - tau * kappa - d_tau * d_kappa, accuracy
-        )
-        reach = _reach(min(frame.extremes(step.scaled_s)[0], frame.extremes(step.scaled_y)[0], scalars))
-        length = min(1.0, (0.9 + 0.09 * min(reach, 1.0)) * reach)
-        self._move(step, length, length)
-        self.tau, self._kappa = tau + length * d_tau, kappa + length * d_kappa
-        return length
-
-    def _move(self, step: Step, primal: float, dual: float) -> None:
         self.x, self.s, self.y = self.x + primal * step.x, self.s + primal * step.s, self.y + dual * step.y
+        self.tau, self._kappa = tau + primal * d_tau, kappa + dual * d_kappa
+        return max(primal, dual)

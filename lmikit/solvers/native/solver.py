@@ -83,10 +83,7 @@ def _solve(settings: Settings, problem: ConicProblem, request: Request) -> RawRe
 
 def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, request: Request) -> RawResult:
     embedded = (request.interior is None) != settings.other_path
-    start = interior_start(problem, request)
-    if start is None:
-        centre = problem.cones.identity * (1.0 if embedded else 100.0)
-        start = Iterate(np.zeros(len(problem.c)), centre, centre)
+    start = interior_start(problem, request) or _cold_start(problem, embedded)
     system = OrthogonalSystem(problem) if settings.qr else NewtonSystem(problem, augment=presolved)
     path = CentralPath(problem, system, start, embedded)
     best, least_error, since_best = RawResult("unknown", ""), np.inf, 0
@@ -126,6 +123,15 @@ def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, req
             break
     warm_start = "interior start" if request.previous else "none"
     return replace(best, status=status, iterations=iterations, warm_start=warm_start)
+
+
+def _cold_start(problem: ConicProblem, embedded: bool) -> Iterate:
+    """The plain path needs a start that dominates the optimum; the embedding, one with balanced residuals."""
+    origin, centre = np.zeros(len(problem.c)), problem.cones.identity
+    if not embedded:
+        return Iterate(origin, 100 * centre, 100 * centre)
+    cost, pull = np.linalg.norm(problem.c), np.linalg.norm(problem.A.T @ centre)
+    return Iterate(origin, centre * (max(cost / pull, 1e-4) if 0 < cost < pull else 1.0), centre)
 
 
 def _errors(problem: ConicProblem, path: CentralPath) -> dict[Claim, float]:

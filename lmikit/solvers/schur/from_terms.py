@@ -11,6 +11,7 @@ Each sum over a, b and all blocks is one matrix product, and pairs of variables 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -44,6 +45,9 @@ class _Batch:
     second: _Shape
     corners: list[tuple[int, int]]
     gathers: list[tuple[np.ndarray, np.ndarray]]
+    coefficients: np.ndarray
+    row_weights: np.ndarray
+    column_weights: np.ndarray
 
 
 def _embedded(factor: Matrix | None, offset: int, extent: int, side: int) -> np.ndarray:
@@ -88,6 +92,25 @@ def _pairs_by_variable(structure: Structure, cones: Cones) -> dict[Layout, dict[
     return {v: blocks for v, blocks in merged.items() if max(map(len, blocks.values())) <= _MOST_TERMS}
 
 
+class _Factors:
+    """Φ: one block's distinct factors side by side. Multiples of one factor share its columns."""
+
+    def __init__(self) -> None:
+        self.matrices: list[np.ndarray] = []
+        self.width = 0
+        self._offsets: dict[bytes, int] = {}
+
+    def locate(self, factor: np.ndarray) -> tuple[int, float]:
+        """The first column and the multiple."""
+        multiple = float(factor.flat[abs(factor).argmax()])
+        unit = factor / (multiple or 1.0) + 0.0  # adding zero turns −0 into 0
+        offset = self._offsets.setdefault(unit.tobytes(), self.width)
+        if offset == self.width:
+            self.matrices.append(unit)
+            self.width += unit.shape[1]
+        return offset, multiple
+
+
 class TermKernel:
     """Forms the rows and columns of H for which `weights` is not zero."""
 
@@ -95,9 +118,8 @@ class TermKernel:
         self.weights = np.zeros(size)
         self._shapes: list[_Shape] = []
         shape_numbers: dict[tuple, int] = {}
-        factors: list[list[np.ndarray]] = [[] for _ in cones.psd]
-        widths = [0] * len(cones.psd)
-        terms = []  # block, first column, shape, and where L and M lie in the block's Φ
+        factors = [_Factors() for _ in cones.psd]
+        terms, multiples = [], []  # block, first column, shape, and where L and M lie in the block's Φ
         for variable, blocks in _pairs_by_variable(structure, cones).items():
             start, rows, columns = structure.free_entries(variable)
             if not len(rows):
@@ -111,41 +133,36 @@ class TermKernel:
                 self._shapes.append(_Shape(*variable.shape, rows, columns, variable.mirror == 1))
             for block, pairs in blocks.items():
                 for pair in pairs:
-                    terms.append(
-                        (block, start, shape_numbers[key], widths[block], widths[block] + variable.shape[0])
-                    )
-                    factors[block] += pair
-                    widths[block] += sum(variable.shape)
+                    (left, first), (right, second) = map(factors[block].locate, pair)
+                    terms.append((block, start, shape_numbers[key], left, right))
+                    multiples.append(first * second)
         if structure.column_scale is not None:
             self.weights[: len(structure.column_scale)] *= structure.column_scale
-        self.weights *= np.sqrt(0.5)
-        self._stack(factors, widths, cones, structure)
-        self._batches = self._plan(np.array(terms)) if terms else []
+        self._stack(factors, cones, structure)
+        self._batches = self._plan(np.array(terms), np.array(multiples)) if terms else []
 
-    def _stack(
-        self, factors: list[list[np.ndarray]], widths: list[int], cones: Cones, structure: Structure
-    ) -> None:
-        """Φ = [L M L M ...] for each block, and a buffer for all Φ'WΦ that ends in zeros for padding."""
+    def _stack(self, factors: list[_Factors], cones: Cones, structure: Structure) -> None:
+        """Each group's Φ as a batch, and one buffer for all Φ'WΦ."""
         self._factors = []
-        self._origin, self._stride = np.zeros((2, len(cones.psd) + 1), dtype=np.intp)
+        self._origin, self._stride = np.zeros((2, len(cones.psd)), dtype=np.intp)
         end = 0
         for group in cones.groups:
-            width = max(widths[block] for block in group.blocks)
+            width = max(factors[block].width for block in group.blocks)
             stack = np.zeros((len(group.blocks), group.side, width))
-            for position, block in enumerate(group.blocks):
-                if widths[block]:
-                    np.concatenate(factors[block], axis=1, out=stack[position, :, : widths[block]])
+            for matrix, own in zip(stack, (factors[block] for block in group.blocks), strict=True):
+                if own.width:
+                    np.concatenate(own.matrices, axis=1, out=matrix[:, : own.width])
             if structure.row_scale is not None:
                 stack *= np.array([structure.row_scale[block] for block in group.blocks])[:, :, None]
             self._factors.append(stack)
             self._origin[group.blocks] = end + width * width * np.arange(len(group.blocks))
             self._stride[group.blocks] = width
             end += len(group.blocks) * width * width
-        self._origin[-1] = end
-        self._buffer = np.zeros(end + max(widths, default=0))
+        self._buffer = np.zeros(end)
 
-    def _plan(self, terms: np.ndarray) -> list[_Batch]:
-        block, start, shape, left, right = terms[np.argsort(terms[:, 0], kind="stable")].T
+    def _plan(self, terms: np.ndarray, multiples: np.ndarray) -> list[_Batch]:
+        by_block = np.argsort(terms[:, 0], kind="stable")
+        (block, start, shape, left, right), multiples = terms[by_block].T, multiples[by_block]
         counts = np.bincount(block)[block]
         a = np.arange(len(block)).repeat(counts)
         b = np.arange(len(a)) - (counts.cumsum() - counts)[a] + block.searchsorted(block)[a]
@@ -163,18 +180,23 @@ class TermKernel:
         for kind in np.unique(kinds):
             members = np.flatnonzero(kinds == kind)
             level = np.arange(depths[members].max())
-            real = level < depths[members, None]
-            index = firsts[members, None] + level * real
+            is_real = level < depths[members, None]
+            index = firsts[members, None] + level * is_real
             one, two = a[index], b[index]
             first, second = self._shapes[shape[one[0, 0]]], self._shapes[shape[two[0, 0]]]
-            blocks = np.where(real, block[one], -1)
             L_a, M_a = (left[one], first.height), (right[one], first.width)
-            L_b, M_b = (left[two] * real, second.height), (right[two] * real, second.width)
-            gathers = [(self._positions(blocks, L_a, L_b), self._positions(blocks, M_a, M_b))]
+            L_b, M_b = (left[two], second.height), (right[two], second.width)
+            positions = partial(self._positions, block[one])
+            gathers = [(positions(L_a, L_b), positions(M_a, M_b))]
             if not second.symmetric:
-                gathers.append((self._positions(blocks, L_a, M_b), self._positions(blocks, M_a, L_b)))
-            corners = list(zip(start[one[:, 0]].tolist(), start[two[:, 0]].tolist(), strict=True))
-            batches.append(_Batch(first, second, corners, gathers))
+                gathers.append((positions(L_a, M_b), positions(M_a, L_b)))
+            tops, sides = start[one[:, 0]], start[two[:, 0]]
+            down, across = (
+                self.weights[s[:, None] + np.arange(len(v.rows))] for s, v in ((tops, first), (sides, second))
+            )
+            coefficients = (0.5 * multiples[one] * multiples[two] * is_real)[:, :, None, None]
+            corners = list(zip(tops.tolist(), sides.tolist(), strict=True))
+            batches.append(_Batch(first, second, corners, gathers, coefficients, down.T[:, :, None], across))
         return batches
 
     def _positions(
@@ -187,35 +209,30 @@ class TermKernel:
         return lines[..., None] + np.arange(across[1])
 
     def fill(self, H: np.ndarray, factors: list[np.ndarray]) -> None:
-        """Write the lower triangle of these variables' part of H, for W = factor'·factor in each group."""
+        """Write the blocks of H's lower triangle that are not zero, for W = factor'·factor in each group."""
         end = 0
         for stack, factor in zip(self._factors, factors, strict=True):
             count, _, width = stack.shape
-            scaled = factor @ stack
+            scaled, products = factor @ stack, self._buffer[end : end + count * width**2]
             # The copy keeps NumPy on GEMM; its symmetric shortcut is slower at these sizes.
-            np.matmul(
-                scaled.mT.copy(),
-                scaled,
-                out=self._buffer[end : end + count * width**2].reshape(count, width, width),
-            )
-            end += count * width**2
+            np.matmul(scaled.mT, scaled.copy(), out=products.reshape(count, width, width))
+            end += len(products)
         for batch in self._batches:
             self._fill_batch(H, batch)
-        H *= self.weights
-        H *= self.weights[:, None]
 
     def _fill_batch(self, H: np.ndarray, batch: _Batch) -> None:
-        first, second = batch.first, batch.second
-        per_row = first.width * second.height * second.width
-        row_step = max(1, _CHUNK // per_row)
+        first, second, take = batch.first, batch.second, self._buffer.take
+        row_step = max(1, _CHUNK // (first.width * second.height * second.width))
         pair_step = max(1, row_step // first.height)
         straight = second.rows * second.width + second.columns
         crossed = second.columns * second.height + second.rows
         for low in range(0, len(batch.corners), pair_step):
             pairs = slice(low, low + pair_step)
-            operands = [(self._buffer.take(u[pairs]), self._buffer.take(v[pairs])) for u, v in batch.gathers]
+            operands = [
+                (take(u[pairs]) * batch.coefficients[pairs], take(v[pairs])) for u, v in batch.gathers
+            ]
             for top in range(0, first.height, row_step):
-                begin, end = first.rows.searchsorted([top, top + row_step])
+                begin, end = first.rows.searchsorted([top, top + row_step]).tolist()
                 if begin == end:
                     continue
                 i, j = first.rows[begin:end] - top, first.columns[begin:end]
@@ -226,6 +243,8 @@ class TermKernel:
                 ]
                 values = sums[0].take(straight, axis=2)
                 values += sums[-1].take(crossed, axis=2)
+                values *= batch.row_weights[begin:end, pairs]
+                values *= batch.column_weights[pairs]
                 for position, (row, column) in enumerate(batch.corners[pairs]):
                     H[row + begin : row + end, column : column + len(straight)] = values[:, position]
 

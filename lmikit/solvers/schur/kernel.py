@@ -38,7 +38,10 @@ class SchurKernel:
         `weights` are those of the linear inequalities, and W = factor'·factor in each group of blocks.
         """
         H, loose = self._H, self._loose
-        H.fill(0.0)
+        if self._terms is None:
+            H.fill(0.0)
+        else:  # terms overwrite their blocks, so only what is added below needs clearing
+            H[np.ix_(self._touched, self._touched)] = 0.0
         columns = H if self._terms is None else np.zeros((len(H), len(loose)))
         for kernel, factor in zip(self._column_kernels, factors, strict=False):
             kernel.add_to(columns, factor)

@@ -57,7 +57,7 @@ class NewtonSystem:
         if self._gram is not None:
             positive = H.diagonal()[H.diagonal() > 0]
             self._boost = (np.median(positive) if len(positive) else 1.0) / self._gram.diagonal().max()
-            H += self._boost * self._gram
+            H = H + self._boost * self._gram
         self._main.factor(H)
         if self._zero:
             self._through_equalities = self._main.solve(self._E.T)
