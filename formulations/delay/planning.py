@@ -88,7 +88,7 @@ def best_boundaries(
     The search starts from the problem's own bounds, or from even ones for another number of modes, and never
     ends below its start. It moves the bounds under the convex conditions; the other settings of `design`
     then apply to the final design. With a trace, each choice gets the switching law that the trace shows
-    for it, of the problem's own kind.
+    for it, of the problem's own kind. A time limit holds for the search, and again for the final design.
     """
     modes = problem.modes if modes is None else modes
     if not isinstance(modes, int) or not 1 <= modes <= _MOST_MODES:

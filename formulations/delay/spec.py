@@ -50,7 +50,9 @@ def load_spec_with_trace(source: str | os.PathLike[str]) -> tuple[DelayProblem, 
 
 def require_version(table: dict[str, Any], noun: str, newest: int, default: int | None = None) -> None:
     version = table.get("version", default)
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) not in (int, float):
+        raise lk.FileFormatError(f"the {noun}'s version must be a number, not {version!r}")
+    if version not in range(1, newest + 1):
         raise lk.FileFormatError(
             f"the {noun} has version {version!r}, but this lmikit reads version {newest}; upgrade lmikit"
         )
@@ -87,7 +89,7 @@ def _require_known_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
 
 def _problem(values: dict[str, Any]) -> DelayProblem:
     if missing := [key for key in ("A", "B", "delays") if values.get(key) is None]:
-        raise lk.FileFormatError(f"{' and '.join(missing)} missing; a spec needs A, B and delays")
+        raise lk.FileFormatError(f"{', '.join(missing)} missing; a spec needs A, B and delays")
     return DelayProblem(**{key: value for key, value in values.items() if key in _PROBLEM_KEYS})
 
 

@@ -24,8 +24,9 @@ _PER_SECOND = {
     **dict.fromkeys(["min", "minutes"], 1 / 60),
 }
 _NAMES = ({"time", "t", "timestamp", "elapsed"}, {"delay", "delays", "latency", "tau", "τ", "lag", "rtt"})
-_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)")  # a spreadsheet's error value is a bad sample
 _SAMPLE_LINES = 200
 _TITLE_LINES = 50
 
@@ -84,7 +85,7 @@ def _is_header(cells: list[str]) -> bool:
 
 def _is_sample(cells: list[str], is_below_header: bool) -> bool:
     numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-    return not cells[0].startswith("#") and (numbers[0] or sum(numbers) >= (1 if is_below_header else 2))
+    return not _COMMENT.match(cells[0]) and (numbers[0] or sum(numbers) >= (1 if is_below_header else 2))
 
 
 class _TraceFile:
@@ -107,7 +108,7 @@ class _TraceFile:
             raise lk.FileFormatError(
                 f"{path} has no rows of numbers; it needs a column of times and one of delays"
             )
-        self._rows = [row for row in rows[first:] if not row[1][0].startswith("#")]
+        self._rows = [row for row in rows[first:] if not _COMMENT.match(row[1][0])]
         self._width = Counter(len(cells) for _, cells in self._rows).most_common(1)[0][0]
         above = [cells for _, cells in rows[:first]]
         if delimiter == " ":  # keep "delay (ms)" in one piece
@@ -131,6 +132,8 @@ class _TraceFile:
     def _columns(self) -> tuple[int, int]:
         delay = [k for k, words in enumerate(self._header) if _NAMES[1] & set(words)]
         time = [k for k, words in enumerate(self._header) if _NAMES[0] & set(words) and k not in delay]
+        if self._width < 2:
+            self._fail(self._rows[0][0], "rows have one value, but a trace needs a time and a delay in each")
         if self._width > max(len(self._header), 2):
             self._fail(
                 self._rows[0][0],

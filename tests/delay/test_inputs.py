@@ -95,6 +95,7 @@ def test_matrices_from_files(tmp_path):
     ("content", "units"),
     [
         (TRACE, ()),
+        (TRACE.replace(",", ", "), ()),
         (TRACE.encode("utf-8-sig"), ("ms",)),
         (TRACE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"), ()),
         (TRACE.replace(",", ";").replace(".", ","), ()),
@@ -135,6 +136,7 @@ def test_traces_as_saved(tmp_path, content, units):
         (TRACE.replace("25.5", ""), None, "line 2: expected 2 fields"),
         (TRACE.replace("3.5,", "2,"), None, "line 6: the time does not increase"),
         ("a,b,c\n0,1,2\n1,2,3", "s", "ambiguous which of the 3 columns"),
+        (TRACE.replace("0.5,", "#N/A,"), None, "line 3: the time '#N/A'"),
         ("", "s", "no rows of numbers"),
     ],
 )
