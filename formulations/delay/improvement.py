@@ -91,14 +91,22 @@ def within_bound(gains: np.ndarray, max_gain: float | None) -> np.ndarray:
     return gains * np.minimum(1.0, (1 - 1e-12) * max_gain / np.maximum(norms, 1e-300))[:, None, None]
 
 
+def _has_stalled(values: list[float], tol: float) -> bool:
+    """Tiny rises that keep growing are no stall: the steps are leaving a saddle, such as a cancelled pole."""
+    rises = np.diff(values[-1 - _WINDOW :])
+    return (
+        len(rises) == _WINDOW
+        and rises.sum() < tol * min(1.0, abs(values[-1]))
+        and rises[-1] < rises[-3:-1].sum()
+    )
+
+
 def improve(search: RateSearch, best: Trial) -> Trial:
     """The best analysis reached from `best`, which is never worse than it."""
     effort, radius, values = search.effort, _FIRST_RADIUS, [best.found.value]
     try:
         for _ in range(_STEPS):
-            width = effort.tol * min(1.0, abs(best.found.value))
-            has_stalled = len(values) > _WINDOW and values[-1] - values[-1 - _WINDOW] < width
-            if search.is_done(best) or radius < _SMALLEST_RADIUS or has_stalled:
+            if search.is_done(best) or radius < _SMALLEST_RADIUS or _has_stalled(values, effort.tol):
                 break
             point = best.found.candidates[-1]
             proposal = _Linearised(point, radius, search.max_gain).proposal(effort)

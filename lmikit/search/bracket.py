@@ -19,7 +19,10 @@ class Probe:
 
     @property
     def step(self) -> float:
-        return -self.margin / self.slope
+        """Newton's step for −ln(1 − margin): a margin levels off towards 1, and its tangent overshoots."""
+        if not 0 < self.margin < 1:
+            return -self.margin / self.slope
+        return (1 - self.margin) * math.log1p(-self.margin) / self.slope
 
     @property
     def root(self) -> float:
