@@ -44,8 +44,11 @@ class Scaling:
         return y * self.rows / self.cost
 
 
-def equilibrate(problem: ConicProblem) -> Scaling:
+def equilibrate(problem: ConicProblem, geometric: bool = False) -> Scaling:
     """Ruiz's method on [A b], with a diagonal congruence on each PSD block.
+
+    It looks at the largest entries only, so it has many fixed points. With `geometric` it starts from the
+    units in which all entries are nearest to 1, which cost more to find and are swayed by stray tiny ones.
 
     A definite matrix is bounded by its diagonal, so rows are sized by their diagonal entries. That can
     fail to settle when terms cancel; whole rows, which always settle, are the fallback.
@@ -58,12 +61,17 @@ def equilibrate(problem: ConicProblem) -> Scaling:
     )
     sizes = abs(np.concatenate([A.data, problem.b[constants]]))
     first, second = _axes(cones)
+    axis_start, column_start = np.ones(A.shape[0]), np.ones(A.shape[1] + 1)
+    if geometric:
+        axis_start, column_start = _geometric_fit(sizes, first[rows], second[rows], columns, problem)
+        sizes = sizes * (axis_start[first] * axis_start[second])[rows] * column_start[columns]
     for diagonal_only in (True, False):
         axis_scale, column_scale, settled = _balance(
             sizes, first[rows], second[rows], columns, A.shape, diagonal_only
         )
         if settled:
             break
+    axis_scale, column_scale = axis_scale * axis_start, column_scale * column_start
     largest_cost = abs(problem.c * column_scale[:-1]).max(initial=0.0)
     starts = cones.psd_starts[:-1]
     return Scaling(
@@ -83,6 +91,27 @@ def _axes(cones: Cones) -> tuple[np.ndarray, np.ndarray]:
         first[group.rows] += group.triangle.rows
         second[group.rows] += group.triangle.columns
     return first, second
+
+
+def _geometric_fit(
+    sizes: np.ndarray, first: np.ndarray, second: np.ndarray, columns: np.ndarray, problem: ConicProblem
+) -> tuple[np.ndarray, np.ndarray]:
+    """The factors that bring the logarithms of the entries nearest to zero. The cost is one more row."""
+    from scipy.sparse.linalg import lsqr
+
+    axes, costed = len(problem.b), np.flatnonzero(problem.c)
+    sizes = np.concatenate([sizes, abs(problem.c[costed])])
+    cost_axis = np.full(len(costed), axes)
+    unknowns = np.hstack([[first, second, axes + 1 + columns], [cost_axis, cost_axis, axes + 1 + costed]])
+    unknowns, sizes = unknowns[:, sizes > 0], sizes[sizes > 0]
+    weights = np.bincount(unknowns.ravel(), minlength=axes + len(problem.c) + 2).clip(1) ** -0.5
+    equations = sp.csr_array(
+        (weights[unknowns.T.ravel()], unknowns.T.ravel(), 3 * np.arange(len(sizes) + 1)),
+        (len(sizes), len(weights)),
+    )
+    exponents = weights * lsqr(equations, -np.log2(sizes), atol=1e-5, btol=1e-5, iter_lim=200)[0]
+    factors = np.exp2(exponents.round().clip(-200, 200))
+    return factors[:axes], factors[axes + 1 :]
 
 
 def _balance(

@@ -10,7 +10,7 @@ import numpy as np
 from lmikit.conic.check import Checker, Residuals, Tolerances, is_farkas_ray
 from lmikit.conic.margin import Iterate, margin_problem
 from lmikit.conic.problem import ConicProblem
-from lmikit.conic.scaling import equilibrate
+from lmikit.conic.scaling import Scaling
 from lmikit.solving.result import ConicSolution, MarginEstimate, Status
 
 Confirm = Callable[[np.ndarray], bool]
@@ -26,9 +26,8 @@ class Judge:
 
     interior: Iterate | None = None
 
-    def __init__(self, problem: ConicProblem, tolerances: Tolerances) -> None:
-        self.original, self.tolerances = problem, tolerances
-        self.scaling = equilibrate(problem)
+    def __init__(self, problem: ConicProblem, scaling: Scaling, tolerances: Tolerances) -> None:
+        self.original, self.scaling, self.tolerances = problem, scaling, tolerances
         self.checker = Checker(problem, self.scaling, tolerances)
         self.problem = self.scaling.apply(problem)
 
@@ -82,10 +81,12 @@ class Judge:
 
 
 class MarginJudge(Judge):
-    """For strict feasibility. `confirm` is a further test that a feasible point must pass."""
+    """For strict feasibility, with no cost. `confirm` is a further test that a feasible point must pass."""
 
-    def __init__(self, problem: ConicProblem, tolerances: Tolerances, confirm: Confirm, sharp: bool) -> None:
-        super().__init__(replace(problem, c=np.zeros(len(problem.c))), tolerances)
+    def __init__(
+        self, problem: ConicProblem, scaling: Scaling, tolerances: Tolerances, confirm: Confirm, sharp: bool
+    ) -> None:
+        super().__init__(problem, scaling, tolerances)
         self._confirm, self._sharpness = confirm, _SHARPNESS if sharp else np.inf
         self._margin = margin_problem(self.problem)
         self.problem = self._margin.problem

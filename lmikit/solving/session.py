@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -13,11 +14,13 @@ import numpy as np
 from lmikit.conic.check import Checker, Tolerances
 from lmikit.conic.margin import Iterate
 from lmikit.conic.problem import ConicProblem
+from lmikit.conic.scaling import equilibrate
 from lmikit.errors import LmiError
 from lmikit.solvers.protocol import RawResult, Request, Solver
 from lmikit.solvers.registry import get_solver
 from lmikit.solving.judges import Confirm, Judge, MarginJudge
 from lmikit.solving.result import Attempt, ConicSolution, Status
+from lmikit.solving.second_opinion import holds_in, may_depend_on_units, overturns
 from lmikit.solving.selection import attempts, check_options, choose_solvers
 
 
@@ -45,9 +48,8 @@ class Session:
         self._tolerances = tolerances or Tolerances()
         self._deadline = deadline_after(time_limit)
         self._searching = searching
-        self.needs_slope = (
-            False  # whether to go on past the first certificate, until the margin is roughly known
-        )
+        self.needs_slope = False  # go on past the first certificate, until the margin is roughly known
+        self._geometric: bool | None = None  # the kind of scaling, once a search has found a point with it
         self._memo: dict[str, Any] = {}
         self.forget()
 
@@ -74,13 +76,12 @@ class Session:
         return replace(result, attempts=tuple(self._attempts), seconds=time.perf_counter() - started)
 
     def _find_point(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
-        if problem.strict.any():
-            return self._run(MarginJudge(problem, self._tolerances, confirm, sharp=self.needs_slope))
-        return self._run(Judge(replace(problem, c=np.zeros(len(problem.c))), self._tolerances))
+        margin_judge = partial(MarginJudge, confirm=confirm, sharp=self.needs_slope)
+        problem = replace(problem, c=np.zeros(len(problem.c)))
+        return self._settle(problem, margin_judge if problem.strict.any() else Judge)[0]
 
     def _optimise(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
-        judge = Judge(problem, self._tolerances)
-        result = self._run(judge)
+        result, judge = self._settle(problem, Judge)
         if result.status is Status.INFEASIBLE or (
             result.status is Status.UNKNOWN and not problem.strict.any()
         ):
@@ -99,6 +100,28 @@ class Session:
         if result.status is Status.UNBOUNDED:
             return result
         return _pull_inside(problem, judge.checker, confirm, result, inner.x)
+
+    def _settle(self, problem: ConicProblem, make_judge: Callable[..., Judge]) -> tuple[ConicSolution, Judge]:
+        """The verdict, with a second opinion where it may be an effect of the units."""
+        judge = make_judge(problem, equilibrate(problem, bool(self._geometric)), self._tolerances)
+        result = self._run(judge)
+        if self._geometric is None and result.is_feasible and self._searching:
+            self._geometric = False
+        if self._geometric is not None or not may_depend_on_units(result, judge):
+            return result, judge
+        units = equilibrate(problem, geometric=True)
+        if holds_in(units, result, judge):
+            return result, judge
+        self.forget()
+        rival = make_judge(problem, units, self._tolerances)
+        second = self._run(rival)
+        if overturns(second, rival, result):
+            self._geometric = True if self._searching else None
+            return second, rival
+        self.forget()
+        # A margin's verdict promises no more than its tolerance, but a ray in doubt proves nothing.
+        is_unsettled = second.status is Status.UNKNOWN and result._estimate is None
+        return (second, rival) if is_unsettled else (result, judge)
 
     def _run(self, judge: Judge) -> ConicSolution:
         best = None

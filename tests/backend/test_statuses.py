@@ -7,6 +7,9 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag, solve_continuous_lyapunov
 
 import lmikit as lk
+from lmikit.conic.scaling import equilibrate
+from lmikit.solving.judges import Judge
+from lmikit.solving.second_opinion import overturns
 
 SOLVERS = ["native", "clarabel", "cvxopt", "scs"]
 STABLE = np.array([[0.0, 1.0], [-2.0, -3.0]])
@@ -159,3 +162,48 @@ def test_the_dual_of_an_infeasible_model_is_its_certificate():
     assert solution.dual("below") > 0
     with pytest.raises(lk.LmiError, match="infeasible"):
         solution[X]
+
+
+def parabola():
+    model = lk.Model()
+    x, y = model.scalar("x"), model.scalar("y")
+    model.add(lk.block([[1, x], [x, y]]) >> 0)
+    return model, x, y
+
+
+@pytest.mark.parametrize("solver", ["auto", "native", "clarabel", "cvxopt"])
+def test_a_distant_optimum_is_neither_infeasible_nor_unbounded(solver):
+    model, x, y = parabola()
+    model.add(x >= 1e5)
+    model.minimize(y)
+    assert model.solve(solver).objective == pytest.approx(1e10, rel=1e-5)
+    model, x, y = parabola()
+    model.minimize(1e-9 * y - x)
+    solution = model.solve(solver)
+    if solver == "auto" or solution.status != "unknown":
+        assert solution.objective == pytest.approx(-2.5e8, rel=1e-5)
+
+
+@given(st.integers(-8, 8))
+def test_strict_feasibility_does_not_depend_on_the_size_of_a_constant(exponent):
+    model = lk.Model()
+    X, W = model.scalar("X"), model.scalar("W")
+    model.add(2 * X > 10.0 ** (2 * exponent))
+    model.add(lk.block([[W, X], [X, X]]) > 0)
+    assert model.solve().status == "feasible"
+
+
+@pytest.mark.parametrize("solver", ["auto", "native"])
+@pytest.mark.parametrize("bound", [1e15, 1e25])
+def test_huge_bounds_do_not_cast_doubt_on_a_plain_conflict(solver, bound):
+    model = lk.Model()
+    x, z = model.scalar("x"), model.scalar("z")
+    for constraint in (x >= 1, x <= 0, x + z >= -bound, x + z >= -2 * bound, z <= bound):
+        model.add(constraint)
+    assert model.solve(solver).status == "infeasible"
+
+
+def test_a_point_inside_the_conflict_does_not_overturn_its_ray():
+    problem = lk.ConicProblem([0.0], [[-1.0], [1.0]], [-1.0, 0.0], lk.Cones(nonneg=2))
+    rival = Judge(problem, equilibrate(problem), lk.Tolerances())
+    assert not overturns(lk.ConicSolution(lk.Status.FEASIBLE, x=np.array([0.5])), rival, lk.solve(problem))
