@@ -81,7 +81,7 @@ def written(folder, name, content):
         SDPA + "0 1 2 1 -1.0",
         SDPA.replace("\n", "\r\n").encode("utf-16"),
         SDPA.encode("utf-8-sig"),
-        gzip.compress(SDPA.encode()),
+        gzip.compress(SDPA.encode(), mtime=0),
     ],
 )
 def test_sdpa_files_as_they_come(tmp_path, content):
@@ -121,7 +121,7 @@ def test_round_trips_keep_the_optimum(tmp_path, name, problem, offset):
             "line 3: a block's side is 1,000,000,000, above the limit",
         ),
         ("p.dat-s", "999999999999\n" + SDPA, "line 1: .*above the limit"),
-        ("p.dat-s.gz", gzip.compress(SDPA.encode())[:-12], "truncated|ended"),
+        ("p.dat-s.gz", gzip.compress(SDPA.encode(), mtime=0)[:-12], "truncated|ended"),
         ("p.cbf", CBF[:-10], "line 44: the file ends where entry 2 of the 3 in BCOORD"),
         ("p.cbf", CBF.replace("CON\n", "INT\n1\n0\nCON\n"), "line 16: integer variables"),
         ("p.cbf", CBF.replace("QR", "EXP"), "line 14: the exponential cone"),
