@@ -107,9 +107,11 @@ def for_analysis(problem: DelayProblem) -> Coordinates:
     abscissa = poles.real.max() * time_unit
     shift = abscissa + max(0.5 * abs(abscissa), 1e-3)
     for _ in range(3):  # each pass forgets more of the starting coordinates
-        A = np.linalg.solve(coordinates.states, loop @ coordinates.states) * time_unit - shift * np.eye(
-            len(loop)
-        )
+        A = np.linalg.solve(coordinates.states, loop @ coordinates.states) * time_unit
+        A -= shift * np.eye(len(A))
+        # Each direction is weighted by its speed, or the fast ones would shrink further with every pass.
+        _, speeds, directions = np.linalg.svd(A)
         with warnings.catch_warnings(action="ignore"):
-            coordinates = coordinates.whitened(solve_continuous_lyapunov(A.T, -np.eye(len(A))))
+            weight = solve_continuous_lyapunov(A.T, -(directions.T * speeds) @ directions)
+        coordinates = coordinates.whitened(weight)
     return coordinates

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from formulations.delay.coordinates import balance, riccati_weight, unit_columns
@@ -42,3 +44,20 @@ def uncontrollable_pole(problem: DelayProblem) -> complex | None:
                 complex(0.0 if abs(pole.real) < 1e-12 * size else pole.real, pole.imag) / problem.delays[-1]
             )
     return None
+
+
+def predictor_gains(problem: DelayProblem) -> Iterator[np.ndarray]:
+    """Ever gentler Riccati gains, each acting on the state predicted over the middle of a mode's delays."""
+    from scipy.linalg import expm
+
+    longest = problem.delays[-1]
+    units = balance(problem.A * longest, problem.B).diagonal()
+    inputs = unit_columns(problem.B / units[:, None])
+    A, B = _balanced(problem)
+    middles = (problem.delays[:-1] + problem.delays[1:]) / (2 * longest)
+    natural = max(-np.linalg.eigvals(A).real.max(), 0.0)
+    for rate in natural + np.geomspace(1.0, 0.003, 8):
+        if (weight := riccati_weight(A, B, rate)) is not None:
+            K = -B.T @ weight
+            predicted = np.array([K @ expm((A + B @ K) * middle) for middle in middles])
+            yield inputs[:, None] * predicted / units / longest

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 import lmikit as lk
 from formulations.delay.conditions import analysis_form, closed_loop, vertices
-from formulations.delay.coordinates import unit_columns
+from formulations.delay.coordinates import for_analysis, unit_columns
 from formulations.delay.functionals import cross
+from formulations.delay.guesses import predictor_gains
 from formulations.delay.inequalities import JENSEN
 from formulations.delay.models import DelayModel
 from formulations.delay.problem import DelayProblem
@@ -23,6 +25,8 @@ _STEPS = 150
 _WINDOW = 6  # accepted steps that must together gain a tolerance
 _SPREAD = 4.0  # of the functional's trust region, over that of the gains
 _NUDGE = 1e-7
+_DEGENERATE = 30.0  # how much longer P's ellipsoid is one way than the loop's own suggests
+_KICKS = (0.05, -0.05, 0.01, -0.01)  # relative to the gains
 
 
 class _Linearised(DelayModel):
@@ -91,52 +95,101 @@ def within_bound(gains: np.ndarray, max_gain: float | None) -> np.ndarray:
     return gains * np.minimum(1.0, (1 - 1e-12) * max_gain / np.maximum(norms, 1e-300))[:, None, None]
 
 
-def _has_stalled(values: list[float], tol: float) -> bool:
-    """Tiny rises that keep growing are no stall: the steps are leaving a saddle, such as a cancelled pole."""
-    rises = np.diff(values[-1 - _WINDOW :])
-    return (
-        len(rises) == _WINDOW
-        and rises.sum() < tol * min(1.0, abs(values[-1]))
-        and rises[-1] < rises[-3:-1].sum()
-    )
+def _off_cancellation(search: RateSearch, best: Trial) -> Trial | None:
+    """Better gains that feed back the state which the certificate all but ignores, if it has one.
+
+    The convex design tends to cancel a stable pole. P then vanishes along that state, and with it the trust
+    region, so linearised steps cannot leave the cancellation.
+    """
+    problem, alpha = best.problem, best.found.value
+    plain = for_analysis(problem).states
+    directions, stretches, _ = np.linalg.svd(np.linalg.solve(plain, best.found.coordinates.states))
+    if stretches[0] < _DEGENERATE * stretches[-1]:
+        return None
+    gains = problem.gains @ plain
+    strongest = gains @ np.linalg.svd(np.concatenate(gains))[2][0]
+    kick = strongest[:, :, None] * np.linalg.solve(plain.T, directions[:, 0])
+    for size in _KICKS:
+        if search.effort.must_stop:
+            break
+        kicked = replace(problem, gains=within_bound(problem.gains + size * kick, search.max_gain))
+        trial = search.run(kicked, None, alpha, lower=alpha, max_solves=4)
+        if (
+            trial.found.value > alpha + search.effort.tol * min(1.0, abs(alpha))
+            and trial.found.candidates[-1].verdict
+        ):
+            return trial
+    return None
+
+
+def _convex_steps(search: RateSearch, best: Trial) -> Iterator[Trial]:
+    """Ever better analyses, until they stall."""
+    effort, radius, values = search.effort, _FIRST_RADIUS, [best.found.value]
+    for _ in range(_STEPS):
+        width = effort.tol * min(1.0, abs(best.found.value))
+        has_stalled = len(values) > _WINDOW and values[-1] - values[-1 - _WINDOW] < width
+        if search.is_done(best) or radius < _SMALLEST_RADIUS or has_stalled:
+            return
+        point = best.found.candidates[-1]
+        proposal = _Linearised(point, radius, search.max_gain).proposal(effort)
+        if proposal is None or effort.must_stop:
+            radius /= 2
+            continue
+        gains, hoped = proposal
+        trial = search.run(
+            replace(best.problem, gains=within_bound(gains, search.max_gain)),
+            None,
+            point.alpha + 0.3 * max(hoped, 0.0),
+            best.found.coordinates,
+            lower=point.alpha,
+            max_solves=3,
+            tol=max(effort.tol / 10, 0.1 * hoped / min(1.0, abs(point.alpha) or 1.0)),
+        )
+        gained = trial.found.value - point.alpha
+        if gained > 0 and trial.found.candidates[-1].verdict:
+            best = trial
+            values.append(trial.found.value)
+            yield best
+        radius *= 1.5 if gained > 0.6 * hoped > 0 else 1.0 if gained > 0.25 * hoped > 0 else 0.5
+        radius = min(radius, 0.5)
 
 
 def improve(search: RateSearch, best: Trial) -> Trial:
     """The best analysis reached from `best`, which is never worse than it."""
-    effort, radius, values = search.effort, _FIRST_RADIUS, [best.found.value]
     try:
-        for _ in range(_STEPS):
-            if search.is_done(best) or radius < _SMALLEST_RADIUS or _has_stalled(values, effort.tol):
+        for attempt in range(len(best.problem.A) + 1):
+            kicked = None if search.is_done(best) else _off_cancellation(search, best)
+            if attempt and kicked is None:
                 break
-            point = best.found.candidates[-1]
-            proposal = _Linearised(point, radius, search.max_gain).proposal(effort)
-            if proposal is None or effort.must_stop:
-                radius /= 2
-                continue
-            gains, hoped = proposal
-            problem = replace(best.problem, gains=within_bound(gains, search.max_gain))
-            trial = search.run(
-                problem,
-                None,
-                point.alpha + 0.3 * max(hoped, 0.0),
-                best.found.coordinates,
-                lower=point.alpha,
-                max_solves=3,
-                tol=max(effort.tol / 10, 0.1 * hoped / min(1.0, abs(point.alpha) or 1.0)),
-            )
-            gained = trial.found.value - point.alpha
-            if gained > 0 and trial.found.candidates[-1].verdict:
-                best = trial
-                values.append(trial.found.value)
-            radius *= 1.5 if gained > 0.6 * hoped > 0 else 1.0 if gained > 0.25 * hoped > 0 else 0.5
-            radius = min(radius, 0.5)
+            best = kicked or best
+            for better in _convex_steps(search, best):
+                best = better
     except KeyboardInterrupt:
-        effort.interrupted = True
+        search.effort.interrupted = True
     return search.finish(best)
 
 
 def improve_design(search: RateSearch, convex: Trial) -> Trial:
     """From the convex design to the best gains for the search's method and bound on the gains."""
+    best = _from_convex(search, convex)
+    if best.rate > 0 or search.is_done(best) or (search.inequality is JENSEN and search.max_gain is None):
+        return best
+    return max(best, _from_predictor(search, best), key=lambda trial: trial.rate)
+
+
+def _from_predictor(search: RateSearch, failed: Trial) -> Trial:
+    """A second start, for delays so long that the convex design points the wrong way."""
+    problem = failed.problem
+    starts = [replace(problem, gains=within_bound(K, search.max_gain)) for K in predictor_gains(problem)]
+    ceilings = list(map(constant_delay_ceiling, starts))
+    if max(ceilings, default=0.0) <= 0:
+        return failed
+    start = starts[np.argmax(ceilings)]
+    trial = search.run(start, None, 0.3 * max(ceilings), rough=True, lower=growth_floor(problem))
+    return improve(search, trial) if trial.found.candidates else failed
+
+
+def _from_convex(search: RateSearch, convex: Trial) -> Trial:
     start = convex.found.confirmed
     if start is None:
         return convex

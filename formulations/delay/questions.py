@@ -63,7 +63,8 @@ def design(
     problem = replace(problem, gains=None)
     trial = RateSearch(effort, JENSEN, alpha).design(problem, _time_scale(time_scale))
     best = improve_design(RateSearch(effort, inequality, alpha, max_gain), trial)
-    result = _conclude("design", problem, inequality, effort, best.found, alpha)
+    is_local = inequality is not JENSEN or max_gain is not None
+    result = _conclude("design", problem, inequality, effort, best.found, alpha, is_local)
     return replace(result, time_scale=trial.time_scale)
 
 
@@ -149,6 +150,11 @@ def _longest_delay(
     *fixed, start = problem.delays
     lower = fixed[-1] + 1e-4 * (start - fixed[-1])
     upper = min(_DELAY_RANGE * start, 100 / alpha if alpha else math.inf)
+    if upper < lower:
+        raise lk.LmiError(
+            f"alpha = {alpha:g} /s over a delay of {lower:.4g} s is beyond floating point; "
+            "the delays must be in seconds"
+        )
 
     def search(scale: float | None, start: float, coordinates: Coordinates) -> Found:
         def build(coordinates: Coordinates, last: float) -> DelayModel:
@@ -157,10 +163,8 @@ def _longest_delay(
                 return AnalysisModel(longer, inequality, coordinates, alpha, ("last_delay",))
             return DesignModel(longer, replace(coordinates, time_unit=scale), alpha, scale, ("last_delay",))
 
-        start = min(max(start, lower), max(upper, lower))
-        return effort.search(
-            "last_delay", build, coordinates, start, alpha=alpha, lower=lower, upper=max(upper, lower)
-        )
+        start = min(max(start, lower), upper)
+        return effort.search("last_delay", build, coordinates, start, alpha=alpha, lower=lower, upper=upper)
 
     if not redesign:
         return search(None, start, for_analysis(problem))
@@ -198,8 +202,12 @@ def _conclude(
     effort: Effort,
     found: Found,
     target: float | None,
+    is_local: bool = False,
 ) -> DelayResult:
-    """The best candidate that the analysis form confirms, or the reason for no guarantee."""
+    """The best candidate that the analysis form confirms, or the reason for no guarantee.
+
+    A local search over the gains that finds nothing has not shown that there is nothing.
+    """
     best, search = found.confirmed, found.search
     solvers = ", ".join(dict.fromkeys(step.solver for step in effort.history if step.solver))
     result = DelayResult(
@@ -223,25 +231,32 @@ def _conclude(
     if best is None or best.alpha < (target or 0.0):
         reached = best.alpha if best is not None and best.alpha > 0 else None
         cause = _plant_at_fault(question, problem, target or 0.0)
-        status = lk.Status.UNKNOWN if doubt and not cause else lk.Status.INFEASIBLE
-        cause = cause or doubt or _conditions_at_fault(question, inequality, target)
+        status = lk.Status.UNKNOWN if (doubt or is_local) and not cause else lk.Status.INFEASIBLE
+        cause = cause or doubt or _conditions_at_fault(question, inequality, target, is_local)
         return replace(
             result,
             status=status,
             reason=cause + (f"; the best certified alpha is {rounded(reached)}" if reached else ""),
         )
     certified, certificate = best.claim
-    flaw = why_unstable(certified, best.alpha)
-    note = doubt and target is None and f"{doubt}; a better result may exist"
+    status, reason = (
+        lk.Status.FEASIBLE,
+        f"{doubt}; a better result may exist" * bool(doubt and target is None),
+    )
+    if flaw := why_unstable(certified, best.alpha):
+        if target is not None:
+            reason = "a larger alpha may hold, and would need less"
+        status = lk.Status.UNKNOWN if reason or is_local else lk.Status.INFEASIBLE
+        reason = f"at alpha = {rounded(best.alpha)}, {flaw}" + f" ({reason})" * bool(reason)
     return replace(
         result,
-        status=lk.Status.INFEASIBLE if flaw else lk.Status.FEASIBLE,
+        status=status,
         problem=certified,
         alpha=best.alpha,
         certificate=certificate,
         method=certificate.method,
         margin=best.verdict.margin,
-        reason=flaw or note or "",
+        reason=reason,
     )
 
 
@@ -261,8 +276,11 @@ def _plant_at_fault(question: str, problem: DelayProblem, alpha: float) -> str:
     return ""
 
 
-def _conditions_at_fault(question: str, inequality: Inequality, target: float | None) -> str:
+def _conditions_at_fault(question: str, inequality: Inequality, target: float | None, is_local: bool) -> str:
     if question == "max-delay":
         return f"the {inequality.name} conditions have no solution even with the shortest last interval"
     at = "even at alpha = 0" if not target else f"at alpha = {target:g}"
-    return f"the {inequality.name} conditions have no solution {at} for these delays and this switching"
+    if is_local:
+        return f"a local search found no gains that meet the {inequality.name} conditions {at}"
+    kind = "convex design" if question == "design" else inequality.name
+    return f"the {kind} conditions have no solution {at} for these delays and this switching"

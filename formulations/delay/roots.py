@@ -11,6 +11,9 @@ from formulations.delay.problem import DelayProblem
 
 _NODES = (16, 32, 64, 128)
 _DELAYS_PER_MODE = 9
+_INSTANT = 1e-9  # a delay this short, in the loop's own time, only spoils the eigenvalues' accuracy
+_BOUNDLESS = 1e30  # a feedback that moves no root even at this size is not in any loop
+_HIDDEN = 3.0  # decay over one delay, beyond which an eigenvalue may belong to the discretisation
 
 
 @cache
@@ -25,7 +28,7 @@ def _differentiation(nodes: int) -> np.ndarray:
 
 def rightmost_root(A: np.ndarray, B: np.ndarray, K: np.ndarray, delay: float) -> complex:
     """The root of det(sI − A − BK·e^(−s·delay)) with the largest real part."""
-    if delay == 0 or not (B @ K).any():
+    if delay * (abs(A).max() + abs(B @ K).max()) < _INSTANT or not (B @ K).any():
         return complex(max(np.linalg.eigvals(A + B @ K), key=np.real))
     states, inputs = B.shape
     for nodes in _NODES:
@@ -41,14 +44,23 @@ def rightmost_root(A: np.ndarray, B: np.ndarray, K: np.ndarray, delay: float) ->
         roots = roots[np.argsort(-roots.real)]
         if abs(roots[0]) * delay < nodes / 2 and _is_root(A, B @ K, delay, roots[0]):
             return complex(roots[0])
-    # The discretisation has eigenvalues of its own, which lie to the right of very fast true roots.
+    # The discretisation has eigenvalues of its own, which hide true roots far to the left: shift those over.
+    shift = roots[0].real
+    if shift * delay < -_HIDDEN and not _is_root(A, B @ K, delay, roots[0]):
+        if abs(B @ K).max() * delay > _BOUNDLESS:
+            return complex(max(np.linalg.eigvals(A), key=np.real))
+        return shift + rightmost_root(A - shift * np.eye(states), B, K * np.exp(-shift * delay), delay)
     return complex(next((root for root in roots if _is_root(A, B @ K, delay, root)), roots[0]))
 
 
 def _is_root(A: np.ndarray, BK: np.ndarray, delay: float, s: complex) -> bool:
-    delayed = BK * np.exp(min(-s.real * delay, 300.0) - 1j * s.imag * delay)
-    residual = np.linalg.svd(s * np.eye(len(A)) - A - delayed, compute_uv=False)[-1]
-    return bool(residual <= 1e-6 * (abs(s) + np.linalg.norm(A) + np.linalg.norm(delayed)))
+    """Whether Newton's method on the determinant would stay at s."""
+    identity, delayed = np.eye(len(A)), BK * np.exp(min(-s.real * delay, 300.0) - 1j * s.imag * delay)
+    try:
+        steepness = np.linalg.solve(s * identity - A - delayed, identity + delay * delayed).trace()
+    except np.linalg.LinAlgError:
+        return True
+    return bool(abs(steepness) * (abs(s) + 1 / delay) > 1e4)
 
 
 def slowest_constant_delay(problem: DelayProblem) -> tuple[float, float]:

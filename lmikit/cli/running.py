@@ -13,6 +13,8 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from numpy.linalg import LinAlgError
+
 from lmikit.errors import LmiError
 
 
@@ -76,6 +78,11 @@ def run_command(program: str, command: Callable[[], Report], as_json: bool) -> i
         return 0 if report.is_checked else 1
     except (LmiError, OSError, MemoryError) as error:
         print(f"{program}: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        return 2
+    except (ArithmeticError, LinAlgError) as error:
+        print(
+            f"{program}: error: the data exceed floating point ({error}); check their units", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)

@@ -35,7 +35,12 @@ def kron(first: Any, second: Any) -> Expression:
 
 def exp(coefficient: Any) -> Any:
     """The exponential of a number or of a scalar expression of parameters."""
-    return math.exp(coefficient) if isinstance(coefficient, int | float) else call("exp", coefficient)
+    if not isinstance(coefficient, int | float):
+        return call("exp", coefficient)
+    try:
+        return math.exp(coefficient)
+    except OverflowError:
+        raise LmiError(f"exp({coefficient:g}) is too large for floating point") from None
 
 
 def maximum(first: Any, second: Any) -> Any:

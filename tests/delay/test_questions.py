@@ -90,6 +90,37 @@ def test_no_guarantee_has_a_reason(problem, settings, reason):
     assert str(result).startswith("No guarantee")
 
 
+def test_an_unfinished_search_is_not_called_infeasible():
+    def interrupt(step):
+        raise KeyboardInterrupt
+
+    problem = replace(delay.load_spec("dc-motor"), dwell_time=0.083)
+    assert delay.analyze(problem).is_guaranteed
+    cut_short = delay.analyze(problem, progress=interrupt)
+    assert cut_short.status == "unknown" and "interrupted" in cut_short.reason
+    assert delay.analyze(problem, alpha=0.1).status == "unknown"
+    local = delay.design(SINGLE, method="wirtinger", alpha=2.2, time_scale=1)
+    assert local.status == "unknown" and "local search" in local.reason
+
+
+def test_a_delay_too_long_for_the_convex_design():
+    oscillator = delay.DelayProblem([[0, 1], [-2, 0.1]], [0, 1], [1.2, 1.25])
+    assert not delay.design(oscillator).is_guaranteed
+    assert delay.verify(delay.design(oscillator, method="wirtinger", alpha=0.4), exact=True)
+
+
+@pytest.mark.parametrize("speed", [2e3, 1e6])
+def test_a_fast_actuator_changes_little(speed):
+    lagged = [[0, 1, 0], [0, -10, 0.024], [0, 0, -speed]]
+    stiff = delay.analyze(delay.DelayProblem(lagged, [0, 0, speed], SINGLE.delays, gains=[-790, -79, 0]))
+    assert stiff.alpha == pytest.approx(delay.analyze(replace(SINGLE, gains=[-790, -79])).alpha, abs=0.01)
+
+
+def test_a_rate_beyond_floating_point_is_refused():
+    with pytest.raises(lk.LmiError, match="must be in seconds"):
+        delay.max_delay(delay.load_spec("dc-motor"), alpha=4000)
+
+
 def test_destabilising_gains_name_their_delay():
     assert "not stable at a constant delay of" in delay.analyze(replace(SINGLE, gains=[-9000, 0])).reason
 

@@ -198,3 +198,11 @@ def test_a_certificate_that_is_indefinite_by_a_hair_fails_the_exact_check():
     )
     assert abs(min(margins.values())) < 1e-13  # floats cannot tell, and here the proof changes its answer
     assert not delay.verify(replace(result, alpha=good))
+
+
+@pytest.mark.parametrize("gain", [1e-9, 1e-20, 0.0])
+def test_roots_far_to_the_left_of_the_discretisations_own(gain):
+    expected = -50 + lambertw(gain * np.exp(50)).real
+    # The second state is fed back too, but lies in no loop.
+    A, B, K = np.diag([-50.0, -80.0]), np.eye(2, 1), np.array([[gain, 1.0]])
+    assert rightmost_root(A, B, K, 1.0).real == pytest.approx(expected, rel=1e-6)
