@@ -12,13 +12,15 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.conditions import analysis_conditions, design_conditions, make_functional
-from formulations.delay.coordinates import Coordinates, unit_columns
+from formulations.delay.coordinates import Coordinates, balance, unit_columns
 from formulations.delay.functionals import Setting
 from formulations.delay.inequalities import JENSEN, Inequality
 from formulations.delay.problem import DelayProblem
 
 # Nearer to 1, the coupling leaves too thin an interior, and gains next to nothing over one shared functional.
 _LEAST_COUPLED_MU = 1.0005
+# Condition numbers: of coordinates against balanced ones, and of a P that needs no new ones.
+_MOST_STRETCH, _TOLERABLE_P = 1e6, 1e3
 
 
 def shares_functional(problem: DelayProblem) -> bool:
@@ -138,7 +140,11 @@ class DesignModel(DelayModel):
             self.model.add(bound > 0, f"norm of gain {mode + 1}")
 
     def better_coordinates(self, solution: lk.Solution) -> Coordinates:
-        return self.coordinates.whitened(self.state_weight(solution), power=0.5)
+        """Whitening need not settle: it can stretch a fast stable state until the gains lose their digits."""
+        weight, old = self.state_weight(solution), self.coordinates
+        new, units = old.whitened(weight, power=0.5), balance(self.problem.A, self.problem.B)
+        before, after = (np.linalg.cond(np.linalg.solve(units, c.states)) for c in (old, new))
+        return old if after > max(before, _MOST_STRETCH) and np.linalg.cond(weight) < _TOLERABLE_P else new
 
     def outcome(self, solution: lk.Solution) -> tuple[np.ndarray, Coordinates]:
         states = self.coordinates.states @ solution[self._X]

@@ -116,6 +116,13 @@ def test_a_fast_actuator_changes_little(speed):
     assert stiff.alpha == pytest.approx(delay.analyze(replace(SINGLE, gains=[-790, -79])).alpha, abs=0.01)
 
 
+def test_a_design_through_fast_actuators():
+    slow = delay.DelayProblem(UNSTABLE.A, UNSTABLE.B, [0.1, 0.17, 0.24], mu=1.3)
+    lagged = np.block([[slow.A, slow.B], [np.zeros((2, 3)), -1e4 * np.eye(2)]])
+    stiff = delay.design(replace(slow, A=lagged, B=1e4 * np.eye(5, 2, -3)))
+    assert stiff.alpha == pytest.approx(delay.design(slow).alpha, rel=0.01)
+
+
 def test_a_rate_beyond_floating_point_is_refused():
     with pytest.raises(lk.LmiError, match="must be in seconds"):
         delay.max_delay(delay.load_spec("dc-motor"), alpha=4000)
