@@ -10,7 +10,7 @@ from processes import DESIGN
 PARTS = {
     "imports": [("<frozen importlib._bootstrap>", "_find_and_load")],
     "building": [("delay/rates.py", "build")],
-    "compiling": [("modelling/model.py", "_feasibility_snapshot")],
+    "compiling": [("modelling/snapshot.py", "compiled"), ("conic/compiler.py", "at")],
     "the solver": [("native/solver.py", "solve")],
     "of which the Schur matrix": [("schur/kernel.py", "form")],
     "of which Cholesky": [("schur/cholesky.py", "factor"), ("schur/cholesky.py", "solve")],

@@ -40,7 +40,11 @@ def test_sdplib(benchmark, report, pytestconfig):
         solver: sum(is_right(r, optima[r.problem]) for r in runs if r.solver == solver) for solver in solvers
     }
     report(f"| right | {' | '.join(map(str, right.values()))} |")
-    overruled = [f"{r.solver} on {r.problem}" for r in runs if "optimal" in r.claim and r.status != "optimal"]
+    overruled = [
+        f"{r.solver} on {r.problem}"
+        for r in runs
+        if "optimal" in r.claim and r.status in ("feasible", "unknown")
+    ]
     report(f"claimed optimal, and not confirmed: {', '.join(overruled)}")
     if figures := pytestconfig.getoption("--figures"):
         figure = Figure(figsize=(7, 4.2), layout="constrained")

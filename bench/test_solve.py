@@ -45,6 +45,7 @@ def test_one_solve(name, race, report):
     problem = lk.ConicProblem(strict.c, strict.A, strict.b, strict.cones, structure=strict.structure)
     routes = {name: (name, {}) for name in ("native", "sdpa", "clarabel", "scs")}
     routes |= {
+        "sdpa (one thread)": ("sdpa", {"numThreads": 1}),
         "qics": (Qics(), {}),
         "cvxopt (stock KKT)": ("cvxopt", {"kktsolver": "qr"}),
         "cvxopt (our kernel)": ("cvxopt", {}),

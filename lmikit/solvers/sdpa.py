@@ -27,9 +27,8 @@ _CLAIMS: dict[str, Claim] = {
 }
 _DEFAULTS = {"print": "no", "epsilonStar": 1e-8, "epsilonDash": 1e-8, "lowerBound": -1e12, "upperBound": 1e12}
 
-_COST_SCALE = (
-    64.0  # SDPA tends to give up at an absolute gap near 1e-6, which is coarse for a small objective
-)
+# SDPA tends to give up at an absolute gap near 1e-6, which is coarse for a small objective.
+_COST_SCALE = 64.0
 
 
 def _layout(problem: ConicProblem) -> sp.csr_array:
@@ -56,8 +55,11 @@ class Sdpa:
         }
 
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
-        """SDPA searches within a multiple of its start, and gives up before a ray is accurate."""
-        return [{"lambdaStar": 1e4, "omegaStar": 1e12, "betaBar": 0.3, "gammaStar": 0.8}]
+        """SDPA searches within a multiple of its start, and gives up before a ray is accurate.
+
+        On several threads it also fails now and then, on a problem that it solves on one.
+        """
+        return [{"lambdaStar": 1e4, "omegaStar": 1e12, "betaBar": 0.3, "gammaStar": 0.8, "numThreads": 1}]
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
         plain = partial(solve_without_equalities, partial(solve_without_second_order, self._solve))
