@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,26 @@ from formulations.delay.roots import rightmost_root
 _DELAY_AWARENESS = 1.3  # about what a gain designed for the delay adds to one that ignores it
 
 
-def _balanced(problem: DelayProblem) -> tuple[np.ndarray, np.ndarray]:
-    """The plant in balanced states, with the longest delay as the unit of time."""
+class _Balanced(NamedTuple):
+    """The plant in balanced states and inputs, with the longest delay as the unit of time."""
+
+    A: np.ndarray
+    B: np.ndarray
+    state_units: np.ndarray
+    input_units: np.ndarray
+
+
+def _balanced(problem: DelayProblem) -> _Balanced:
     A = problem.A * problem.delays[-1]
     units = balance(A, problem.B).diagonal()
     B = problem.B / units[:, None]
-    return A * units / units[:, None], B * unit_columns(B)
+    inputs = unit_columns(B)
+    return _Balanced(A * units / units[:, None], B * inputs, units, inputs)
 
 
 def likely_rate(problem: DelayProblem) -> float:
     """About the largest α whose Riccati gain still decays at α under the longest constant delay."""
-    A, B = _balanced(problem)
+    A, B, _, _ = _balanced(problem)
     natural = max(-np.linalg.eigvals(A).real.max(), 0.0)
     low, high = 0.005, 1.0  # what feedback adds to the plant's own rate
     for _ in range(7):
@@ -36,7 +46,7 @@ def likely_rate(problem: DelayProblem) -> float:
 
 def uncontrollable_pole(problem: DelayProblem) -> complex | None:
     """The slowest pole that no feedback can move, by Hautus's test."""
-    A, B = _balanced(problem)
+    A, B, _, _ = _balanced(problem)
     size = np.linalg.norm(A, 2) or 1.0
     for pole in sorted(np.linalg.eigvals(A), key=lambda pole: -pole.real):
         if np.linalg.svd(np.hstack([(A - pole * np.eye(len(A))) / size, B]), compute_uv=False)[-1] < 1e-8:
@@ -51,9 +61,7 @@ def predictor_gains(problem: DelayProblem) -> Iterator[np.ndarray]:
     from scipy.linalg import expm
 
     longest = problem.delays[-1]
-    units = balance(problem.A * longest, problem.B).diagonal()
-    inputs = unit_columns(problem.B / units[:, None])
-    A, B = _balanced(problem)
+    A, B, units, inputs = _balanced(problem)
     middles = (problem.delays[:-1] + problem.delays[1:]) / (2 * longest)
     natural = max(-np.linalg.eigvals(A).real.max(), 0.0)
     for rate in natural + np.geomspace(1.0, 0.003, 8):

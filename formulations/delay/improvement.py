@@ -114,10 +114,7 @@ def _off_cancellation(search: RateSearch, best: Trial) -> Trial | None:
             break
         kicked = replace(problem, gains=within_bound(problem.gains + size * kick, search.max_gain))
         trial = search.run(kicked, None, alpha, lower=alpha, max_solves=4)
-        if (
-            trial.found.value > alpha + search.effort.tol * min(1.0, abs(alpha))
-            and trial.found.candidates[-1].verdict
-        ):
+        if trial.found.value > alpha + search.effort.width_at(alpha) and trial.found.candidates[-1].verdict:
             return trial
     return None
 
@@ -126,7 +123,7 @@ def _convex_steps(search: RateSearch, best: Trial) -> Iterator[Trial]:
     """Ever better analyses, until they stall."""
     effort, radius, values = search.effort, _FIRST_RADIUS, [best.found.value]
     for _ in range(_STEPS):
-        width = effort.tol * min(1.0, abs(best.found.value))
+        width = effort.width_at(best.found.value)
         has_stalled = len(values) > _WINDOW and values[-1] - values[-1 - _WINDOW] < width
         if search.is_done(best) or radius < _SMALLEST_RADIUS or has_stalled:
             return
@@ -163,7 +160,7 @@ def improve(search: RateSearch, best: Trial) -> Trial:
                 break
             best = kicked or best
             for better in _convex_steps(search, best):
-                best = better
+                best = better  # step by step, so that Ctrl-C keeps the last
     except KeyboardInterrupt:
         search.effort.interrupted = True
     return search.finish(best)
@@ -172,7 +169,7 @@ def improve(search: RateSearch, best: Trial) -> Trial:
 def improve_design(search: RateSearch, convex: Trial) -> Trial:
     """From the convex design to the best gains for the search's method and bound on the gains."""
     best = _from_convex(search, convex)
-    if best.rate > 0 or search.is_done(best) or (search.inequality is JENSEN and search.max_gain is None):
+    if best.rate > 0 or search.is_done(best) or not search.is_local:
         return best
     return max(best, _from_predictor(search, best), key=lambda trial: trial.rate)
 

@@ -62,9 +62,9 @@ def design(
         max_gain = as_number(max_gain, "max_gain", 0, strictly=True)
     problem = replace(problem, gains=None)
     trial = RateSearch(effort, JENSEN, alpha).design(problem, _time_scale(time_scale))
-    best = improve_design(RateSearch(effort, inequality, alpha, max_gain), trial)
-    is_local = inequality is not JENSEN or max_gain is not None
-    result = _conclude("design", problem, inequality, effort, best.found, alpha, is_local)
+    improving = RateSearch(effort, inequality, alpha, max_gain)
+    best = improve_design(improving, trial)
+    result = _conclude("design", problem, inequality, effort, best.found, alpha, improving.is_local)
     return replace(result, time_scale=trial.time_scale)
 
 
@@ -239,10 +239,8 @@ def _conclude(
             reason=cause + (f"; the best certified alpha is {rounded(reached)}" if reached else ""),
         )
     certified, certificate = best.claim
-    status, reason = (
-        lk.Status.FEASIBLE,
-        f"{doubt}; a better result may exist" * bool(doubt and target is None),
-    )
+    status = lk.Status.FEASIBLE
+    reason = f"{doubt}; a better result may exist" if doubt and target is None else ""
     if flaw := why_unstable(certified, best.alpha):
         if target is not None:
             reason = "a larger alpha may hold, and would need less"

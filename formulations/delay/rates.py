@@ -11,7 +11,7 @@ import numpy as np
 import lmikit as lk
 from formulations.delay.coordinates import Coordinates, for_analysis, for_design
 from formulations.delay.guesses import likely_rate
-from formulations.delay.inequalities import Inequality
+from formulations.delay.inequalities import JENSEN, Inequality
 from formulations.delay.models import AnalysisModel, DelayModel, DesignModel
 from formulations.delay.problem import DelayProblem
 from formulations.delay.result import switching_loss
@@ -54,6 +54,11 @@ class RateSearch:
     inequality: Inequality
     target: float | None = None
     max_gain: float | None = None
+
+    @property
+    def is_local(self) -> bool:
+        """Whether a design goes on from the convex one to a local search over the gains."""
+        return self.inequality is not JENSEN or self.max_gain is not None
 
     def run(
         self,
@@ -103,7 +108,7 @@ class RateSearch:
         """A rough search, carried on to the user's tolerance."""
         if self.is_done(trial) or not trial.found.candidates:
             return trial
-        start = max(trial.estimate - 0.4 * self.effort.tol * min(1.0, abs(trial.estimate)), trial.found.value)
+        start = max(trial.estimate - 0.4 * self.effort.width_at(trial.estimate), trial.found.value)
         final = self.run(
             trial.problem, trial.time_scale, start, trial.found.coordinates, lower=trial.found.value
         )
@@ -163,7 +168,7 @@ class RateSearch:
                 evaluate(position)
             return max(trials, key=lambda trial: trial.found.value)
         if first := evaluate(0.05):
-            climb(evaluate, first, 0.3, _LOG_MU, 0.5 * self.effort.tol * min(1.0, abs(shared.estimate)))
+            climb(evaluate, first, 0.3, _LOG_MU, 0.5 * self.effort.width_at(shared.estimate))
         return max(trials, key=lambda trial: trial.estimate - switching_loss(trial.problem))
 
     def _at_time_scale(self, problem: DelayProblem, time_scale: float | None, start: float) -> Trial:

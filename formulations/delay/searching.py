@@ -101,6 +101,10 @@ class Effort:
     def must_stop(self) -> bool:
         return self.interrupted or (self.time_limit is not None and self.seconds >= self.time_limit)
 
+    def width_at(self, value: float) -> float:
+        """The tolerance at a value: absolute, and relative below 1."""
+        return self.tol * min(1.0, abs(value))
+
     def record(self, step: lk.Step) -> None:
         self.history.append(step)
         if self.progress:

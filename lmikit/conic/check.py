@@ -124,9 +124,7 @@ class Checker:
         scaled = (abs(error) + 4 * _EPSILON * magnitude) * scaling.columns * scaling.cost
         primal_value, dual_value = problem.c @ x, -problem.b @ y
         # Residuals that are small in themselves can still move the objective when x or y is large.
-        slack = problem.b - problem.A @ x
-        outside = problem.cones.project_dual(slack) - slack
-        outside[: problem.cones.zero] = -slack[: problem.cones.zero]
+        outside = problem.cones.shortfall(problem.b - problem.A @ x)
         doubt = max(abs(primal_value - dual_value), abs(error @ x), abs(outside @ y))
         floor = 1e-2 * min(1.0, 1 / (scaling.cost * scaling.constant))
         return Residuals(

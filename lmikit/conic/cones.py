@@ -160,6 +160,12 @@ class Cones:
                 nearest[group.rows] -= group.triangle.pack(negative_part)
         return nearest
 
+    def shortfall(self, slack: np.ndarray) -> np.ndarray:
+        """What must be added to a slack to bring it into the cones."""
+        missing = self.project_dual(slack) - slack
+        missing[: self.zero] = -slack[: self.zero]
+        return missing
+
 
 def all_definite(matrices: np.ndarray) -> bool:
     try:

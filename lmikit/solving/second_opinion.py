@@ -63,8 +63,6 @@ def overturns(second: ConicSolution, rival: Judge, first: ConicSolution) -> bool
         return bool(abs(problem.A.T @ second.y + problem.c) @ abs(first.x) < -problem.c @ first.x / _FAR)
     if not second.is_feasible or first.y is None:
         return False
-    slack = (problem.b - problem.A @ second.x) * rows
-    outside = problem.cones.project_dual(slack) - slack
-    outside[: problem.cones.zero] = slack[: problem.cones.zero]
+    outside = problem.cones.shortfall((problem.b - problem.A @ second.x) * rows)
     separation = -problem.b @ first.y
     return bool(separation <= 0 or abs(outside / rows) @ abs(first.y) < separation / _FAR)
