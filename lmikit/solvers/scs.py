@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
 
 _CLAIMS: dict[int, Claim] = {1: "optimal", -1: "unbounded", -2: "infeasible"}
 _INTERRUPTED = -5
+_INTERRUPT_STATE = "scs_interrupt_state_v1"
 _ITERATIONS = 50_000
 _FIRST_LEG = 100
 _DEFAULTS = {"verbose": False, "eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-10}
@@ -44,6 +47,8 @@ class Scs:
             if request.options:
                 raise LmiError(f"scs refused the options {dict(request.options)}: {error}") from None
             raise
+        if _caught_ctrl_c():
+            raise KeyboardInterrupt
         start = request.previous._asdict() if request.previous else {}
         warm_start = "iterates" if start else "none"
         budget, done = settings.get("max_iters", _ITERATIONS), 0
@@ -54,7 +59,7 @@ class Scs:
             solver.update(max_iters=leg, time_limit_secs=max(seconds, 1e-6) if seconds < np.inf else 0.0)
             answer = solver.solve(**start)
             start, info, x, y = {}, answer["info"], answer["x"], answer["y"]
-            if info["status_val"] == _INTERRUPTED:
+            if info["status_val"] == _INTERRUPTED or _caught_ctrl_c():
                 raise KeyboardInterrupt
             done += info["iter"]
             claim = _CLAIMS.get(info["status_val"], "unknown")
@@ -68,3 +73,17 @@ class Scs:
             ):
                 break
         return RawResult(claim, info["status"], x, y, done, warm_start)
+
+
+def _caught_ctrl_c() -> bool:
+    """Whether SCS's own signal handler ran during its last call.
+
+    SCS reports Ctrl-C only at a convergence check, so one in set-up or in the last iterations would be
+    lost. Its flag is private: the first int of a capsule, which is read only under this versioned name.
+    """
+    capsule = getattr(sys.modules.get("_scs_interrupt_registry"), _INTERRUPT_STATE, None)
+    if capsule is None:
+        return False
+    signature = ctypes.PYFUNCTYPE(ctypes.POINTER(ctypes.c_int), ctypes.py_object, ctypes.c_char_p)
+    contents = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return bool(contents(capsule, _INTERRUPT_STATE.encode())[0])

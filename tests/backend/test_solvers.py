@@ -1,5 +1,8 @@
 """The conformance suite on every solver, and what surrounds a solve."""
 
+import io
+import signal
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -141,14 +144,31 @@ A -= (np.linalg.eigvals(A).real.max() + 1e-3) * np.eye(30)
 m = lk.Model(); P = m.symmetric("P", 30)
 m.add(A.T @ P + P @ A << -np.eye(30)); m.minimize(lk.trace(P))
 m.solve("{solver}", time_limit=1e-3)
-threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+ctrl_c = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
 try:
-    for _ in range(200):
+    ctrl_c.start()
+    while ctrl_c.is_alive():
         m.solve("{solver}")
 except KeyboardInterrupt:
     print("interrupted")
 """)
     assert output.strip().endswith("interrupted")
+
+
+@pytest.mark.parametrize("log_line", ["problem:", "status:"], ids=["in set-up", "after the last iteration"])
+def test_ctrl_c_is_raised_where_scs_catches_and_ignores_it(log_line, monkeypatch):
+    class Log(io.StringIO):
+        """SCS writes its log from inside its C code, which times the signal exactly."""
+
+        def write(self, text):
+            if log_line in text:
+                signal.raise_signal(signal.SIGINT)
+            return super().write(text)
+
+    monkeypatch.setattr("sys.stdout", Log())
+    with pytest.raises(KeyboardInterrupt):
+        lyapunov(3).solve("scs", options={"verbose": True})
+    assert lyapunov(3).solve("scs").status == "optimal"
 
 
 def test_the_callers_blas_threads_are_restored():
