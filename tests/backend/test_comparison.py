@@ -64,19 +64,20 @@ def test_a_solver_from_another_package(plugin):
     assert least_trace().solve("wrapped").objective == pytest.approx(least_trace().solve().objective)
 
 
-def test_a_crash_a_hang_and_a_hog_are_rows(plugin):
+def test_a_crash_and_a_hog_are_rows(plugin):
     with ThreadPoolExecutor(2) as pool:
         runs = lk.compare(
-            {"p": least_trace()},
-            ["crash", "hang", "hog", "wrapped"],
-            time_limit=2,
-            memory_limit=3e8,
-            executor=pool,
+            {"p": least_trace()}, ["crash", "hog", "wrapped"], memory_limit=3e8, executor=pool
         ).runs
-    assert [run.outcome for run in runs] == ["crashed", "time limit", "memory limit", "finished"]
-    assert [run.status for run in runs] == ["unknown"] * 3 + ["optimal"]
+    assert [run.outcome for run in runs] == ["crashed", "memory limit", "finished"]
+    assert [run.status for run in runs] == ["unknown", "unknown", "optimal"]
     assert "exit status 7" in runs[0].note
-    assert (runs[3].claim, runs[3].iterations > 0, 1e7 < runs[3].peak_memory < 3e8) == ("optimal", True, True)
+    assert (runs[2].claim, runs[2].iterations > 0, 1e7 < runs[2].peak_memory < 3e8) == ("optimal", True, True)
+
+
+def test_a_hang_is_a_row_and_the_comparison_goes_on(plugin):
+    runs = lk.compare({"p": least_trace()}, ["hang", "crash"], time_limit=0.1).runs
+    assert [(run.outcome, run.status) for run in runs] == [("time limit", "unknown"), ("crashed", "unknown")]
 
 
 def test_an_interrupted_comparison_resumes(tmp_path):
