@@ -43,4 +43,10 @@ def sweep(
     task = partial(_solve_one, snapshot, solve)
     if executor is None:
         return list(map(task, points))
-    return [future.result() for future in [executor.submit(task, point) for point in points]]
+    futures = [executor.submit(task, point) for point in points]
+    try:
+        return [future.result() for future in futures]
+    except BaseException:
+        for future in futures:  # or the executor would work through them all before it shuts down
+            future.cancel()
+        raise

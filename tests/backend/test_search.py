@@ -1,5 +1,7 @@
 """The quasi-convex driver, against eigenvalues."""
 
+from concurrent.futures import Executor, Future
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -157,3 +159,21 @@ def test_sensitivity_to_another_parameter():
     model.add(P > 0)
     model.add(speed * (A.T @ P + P @ A) + 2 * alpha * P < 0)
     assert lk.bisect(model, maximize=alpha, lower=0).sensitivity(speed) == pytest.approx(1.7, rel=0.02)
+
+
+def test_an_interrupted_sweep_cancels_the_solves_that_wait():
+    futures = [Future() for _ in range(3)]
+    futures[0].set_exception(KeyboardInterrupt())
+
+    class Queue(Executor):
+        waiting = iter(futures)
+
+        def submit(self, *_):
+            return next(self.waiting)
+
+    model = lk.Model()
+    shift = model.parameter("shift", 0.0)
+    model.add(model.scalar("x") >= shift)
+    with pytest.raises(KeyboardInterrupt):
+        lk.sweep(model, shift, [1, 2, 3], executor=Queue())
+    assert [future.cancelled() for future in futures] == [False, True, True]
