@@ -41,12 +41,4 @@ def sweep(
     snapshot = model._snapshot()
     snapshot.compiled  # noqa: B018  (compiled once, and sent to the workers with the snapshot)
     task = partial(_solve_one, snapshot, solve)
-    if executor is None:
-        return list(map(task, points))
-    futures = [executor.submit(task, point) for point in points]
-    try:
-        return [future.result() for future in futures]
-    except BaseException:
-        for future in futures:  # or the executor would work through them all before it shuts down
-            future.cancel()
-        raise
+    return list(map(task, points) if executor is None else executor.map(task, points))
