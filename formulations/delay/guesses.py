@@ -31,10 +31,15 @@ def _balanced(problem: DelayProblem) -> _Balanced:
     return _Balanced(A * units / units[:, None], B * inputs, units, inputs)
 
 
+def _natural_rate(A: np.ndarray) -> float:
+    """The decay rate without feedback, or 0 if the plant does not decay."""
+    return max(-np.linalg.eigvals(A).real.max(), 0.0)
+
+
 def likely_rate(problem: DelayProblem) -> float:
     """About the largest α whose Riccati gain still decays at α under the longest constant delay."""
     A, B, _, _ = _balanced(problem)
-    natural = max(-np.linalg.eigvals(A).real.max(), 0.0)
+    natural = _natural_rate(A)
     low, high = 0.005, 1.0  # what feedback adds to the plant's own rate
     for _ in range(7):
         middle = np.sqrt(low * high)
@@ -63,7 +68,7 @@ def predictor_gains(problem: DelayProblem) -> Iterator[np.ndarray]:
     longest = problem.delays[-1]
     A, B, units, inputs = _balanced(problem)
     middles = (problem.delays[:-1] + problem.delays[1:]) / (2 * longest)
-    natural = max(-np.linalg.eigvals(A).real.max(), 0.0)
+    natural = _natural_rate(A)
     for rate in natural + np.geomspace(1.0, 0.003, 8):
         if (weight := riccati_weight(A, B, rate)) is not None:
             K = -B.T @ weight
