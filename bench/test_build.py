@@ -4,8 +4,8 @@ import pytest
 from problems import Cvxpy, Lmikit, Picos, lyapunov, printed_design
 
 from formulations import delay
-from formulations.delay.coordinates import for_design
-from formulations.delay.models import DesignModel
+from formulations.delay.synthesis.coordinates import for_design
+from formulations.delay.synthesis.models import DesignModel
 
 GRID = delay.load_spec("nine-bus")
 MODELS = {

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 import lmikit as lk
 from formulations import delay
-from formulations.delay.coordinates import for_analysis, for_design
-from formulations.delay.inequalities import JENSEN
-from formulations.delay.models import AnalysisModel, DesignModel
+from formulations.delay.synthesis.coordinates import for_analysis, for_design
+from formulations.delay.synthesis.models import AnalysisModel, DesignModel
+from formulations.delay.theory.inequalities import JENSEN
 from lmikit.conic.margin import margin_problem
 from lmikit.solvers.adapters import square_layout
 from lmikit.solvers.threads import single_blas_thread

@@ -1,20 +1,25 @@
 """Supervisory control of a plant behind a network with time-varying delays."""
 
-from formulations.delay.certificate import Verdict
-from formulations.delay.matrixfiles import load_matrix
-from formulations.delay.paper import reproduce_paper
-from formulations.delay.planning import SwitchingBenefit, best_boundaries, single_mode, switching_benefit
-from formulations.delay.plots import plot_decay, plot_delay, plot_mode, plot_simulation, plot_states
-from formulations.delay.problem import DelayProblem
-from formulations.delay.questions import analyze, design, max_delay
-from formulations.delay.result import DelayResult, verify
-from formulations.delay.roots import constant_delay_ceiling
-from formulations.delay.saving import load_result, save_result, verify_file
-from formulations.delay.simulation import Simulation, resimulate, simulate
-from formulations.delay.spec import EXAMPLES, load_spec
-from formulations.delay.supervisor import DelayOutOfRange, Supervisor
-from formulations.delay.trace import DelayTrace, SwitchingEstimate
-from formulations.delay.tracefiles import read_trace
+from formulations.delay.files.logs import read_trace
+from formulations.delay.files.matrices import load_matrix
+from formulations.delay.files.results import load_result, save_result, verify_file
+from formulations.delay.files.specs import EXAMPLES, load_spec
+from formulations.delay.network.trace import DelayTrace, SwitchingEstimate
+from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.reports.paper import reproduce_paper
+from formulations.delay.reports.plots import plot_decay, plot_delay, plot_mode, plot_simulation, plot_states
+from formulations.delay.runtime.simulation import Simulation, resimulate, simulate
+from formulations.delay.runtime.supervisor import DelayOutOfRange, Supervisor
+from formulations.delay.synthesis.mode_choice import (
+    SwitchingBenefit,
+    best_boundaries,
+    single_mode,
+    switching_benefit,
+)
+from formulations.delay.synthesis.questions import analyze, design, max_delay
+from formulations.delay.synthesis.result import DelayResult, verify
+from formulations.delay.theory.certificate import Verdict
+from formulations.delay.theory.roots import constant_delay_ceiling
 
 __all__ = [
     "EXAMPLES",

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from formulations import delay
-from formulations.delay.certificate import analysis_model
-from formulations.delay.roots import rightmost_root
+from formulations.delay.theory.certificate import analysis_model
+from formulations.delay.theory.roots import rightmost_root
 
 METHODS = ["jensen", "wirtinger", "wirtinger-refined"]
 MOTOR = delay.load_spec("dc-motor")

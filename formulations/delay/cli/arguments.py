@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 
 import lmikit as lk
-from formulations.delay.inequalities import METHODS
-from formulations.delay.patterns import PATTERNS
-from formulations.delay.spec import EXAMPLES
+from formulations.delay.files.specs import EXAMPLES
+from formulations.delay.runtime.delay_patterns import PATTERNS
+from formulations.delay.theory.inequalities import METHODS
 
 
 def _time_scale(text: str) -> str | float:

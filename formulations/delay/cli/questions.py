@@ -1,0 +1,62 @@
+"""The commands that search: design, analyze, max-delay, boundaries, benefit and paper."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from formulations import delay
+from formulations.delay.cli.settings import search_settings
+from formulations.delay.cli.trace import spec_and_trace
+from formulations.delay.reports.paper import format_rows
+from lmikit.cli import Report, require_writable
+
+
+def _answer(
+    arguments: Namespace,
+    question: Callable[..., delay.DelayResult],
+    problem: delay.DelayProblem,
+    **extra: Any,
+) -> Report:
+    if arguments.output is not None:
+        require_writable(arguments.output, keep=arguments.spec)
+    with search_settings(arguments) as settings:
+        result = question(problem, **settings, **extra)
+    text = str(result)
+    if arguments.output is not None and result.certificate is not None:
+        delay.save_result(result, arguments.output)
+    elif arguments.output is not None:
+        print(f"{arguments.output} was not written: there is no certificate", file=sys.stderr)
+    return Report(text, result.summary() | {"delays": result.problem.delays.tolist()}, result.is_guaranteed)
+
+
+def asking(question: Callable[..., delay.DelayResult]) -> Callable[[Namespace], Report]:
+    return lambda arguments: _answer(arguments, question, delay.load_spec(arguments.spec))
+
+
+def boundaries(arguments: Namespace) -> Report:
+    problem, trace = spec_and_trace(arguments)
+    report = _answer(arguments, delay.best_boundaries, problem, modes=arguments.modes, trace=trace)
+    bounds = ", ".join(f"{bound:.6g}" for bound in report.fields["delays"])
+    return (
+        report._replace(text=f"{'Best bounds found:':<21}delays = [{bounds}]\n{report.text}")
+        if report.is_checked
+        else report
+    )
+
+
+def benefit(arguments: Namespace) -> Report:
+    with search_settings(arguments) as settings:
+        benefit = delay.switching_benefit(delay.load_spec(arguments.spec), **settings)
+    fields: dict[str, Any] = {"ratio": benefit.ratio, "break_even_dwell_time": benefit.break_even_dwell_time}
+    fields |= {"supervisory": benefit.supervisory.summary(), "single": benefit.single.summary()}
+    return Report(str(benefit), fields, benefit.supervisory.is_guaranteed or benefit.single.is_guaranteed)
+
+
+def paper(arguments: Namespace) -> Report:
+    with search_settings(arguments) as settings:
+        rows = delay.reproduce_paper(arguments.output, **settings)
+    text = f"{format_rows(rows)}\n\nWrote these tables and the figures to {arguments.output}"
+    return Report(text, {"rows": [row._asdict() for row in rows]}, all(row.ours is not None for row in rows))

@@ -1,0 +1,1 @@
+"""Reading and writing specs, logs, matrices and saved results."""

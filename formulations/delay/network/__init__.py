@@ -1,0 +1,1 @@
+"""Measured delays, and the laws fitted to them."""

@@ -1,0 +1,99 @@
+"""A delay that is known at sample times, and the switching law that it shows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+import lmikit as lk
+from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.modes import delay_bounds, modes_of
+from formulations.inputs import as_array
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchingEstimate:
+    """Every stretch of length T of the trace has at most chatter_bound + T / dwell_time switches."""
+
+    modes: np.ndarray  # of each sample, counted from 0
+    switch_times: np.ndarray
+    dwell_time: float
+    chatter_bound: float
+    rates: np.ndarray  # the maximum-likelihood rate matrix; a mode that was never left has a zero row
+    time_in_mode: np.ndarray
+
+    def apply_to(
+        self, problem: DelayProblem, law: Literal["dwell-time", "markov"] = "dwell-time"
+    ) -> DelayProblem:
+        """The problem with this as its switching law."""
+        if law == "dwell-time":
+            return replace(problem, rates=None, dwell_time=self.dwell_time, chatter_bound=self.chatter_bound)
+        if law != "markov":
+            raise lk.LmiError(f"the switching law is 'dwell-time' or 'markov', not {law!r}")
+        if not self.time_in_mode.all():
+            mode = int(self.time_in_mode.argmin()) + 1
+            raise lk.LmiError(
+                f"the trace spends no time in mode {mode}, "
+                "so its rates are unknown; merge it with a neighbour"
+            )
+        return replace(problem, rates=self.rates, mu=None, dwell_time=None, chatter_bound=None)
+
+
+@dataclass(frozen=True, eq=False)
+class DelayTrace:
+    """Times and delays in seconds. Each delay holds until the next sample."""
+
+    times: Any
+    delays: Any
+
+    def __post_init__(self) -> None:
+        times, delays = as_array(self.times, "times"), as_array(self.delays, "delays")
+        if times.ndim != 1 or times.shape != delays.shape or len(times) < 2:
+            raise lk.ShapeError(
+                "a trace needs two lists of equal length, times and delays, with at least two samples"
+            )
+        if (np.diff(times) <= 0).any():
+            raise lk.LmiError(
+                "the times of a trace must increase, "
+                f"but sample {(np.diff(times) <= 0).argmax() + 2} does not"
+            )
+        if (delays < 0).any():
+            raise lk.LmiError(f"delays must not be negative, but sample {(delays < 0).argmax() + 1} is")
+        object.__setattr__(self, "times", times)
+        object.__setattr__(self, "delays", delays)
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    def at(self, elapsed: np.ndarray) -> np.ndarray:
+        """The delay at these times since the first sample."""
+        return self.delays[np.searchsorted(self.times - self.times[0], elapsed, side="right") - 1]
+
+    def switching(self, bounds: Any) -> SwitchingEstimate:
+        """How the trace switches between the modes with these delay bounds."""
+        bounds = delay_bounds(bounds)
+        modes, count = modes_of(self.delays, bounds), len(bounds) - 1
+        if (modes < 0).any():
+            first = (modes < 0).argmax()
+            raise lk.LmiError(
+                f"the trace's delay of {self.delays[first]:g} s at time "
+                f"{self.times[first]:g} s lies outside the modes "
+                f"({bounds[0]:g} to {bounds[-1]:g} s); it ranges from "
+                f"{self.delays.min():g} to {self.delays.max():g} s, "
+                "so widen the delays or check the unit"
+            )
+        jumps = np.flatnonzero(np.diff(modes))
+        switch_times = self.times[jumps + 1]
+        dwell_time = self.duration / max(len(jumps), 1)
+        # Switches i to j exceed their allowance by 1 + lead[j] − lead[i].
+        lead = np.arange(len(jumps)) - (switch_times - self.times[0]) / dwell_time
+        chatter = float((1 + lead - np.minimum.accumulate(lead)).max(initial=0.0))
+        time_in_mode = np.bincount(modes[:-1], np.diff(self.times), count)
+        rates = np.zeros((count, count))
+        np.add.at(rates, (modes[jumps], modes[jumps + 1]), 1 / time_in_mode[modes[jumps]])
+        return SwitchingEstimate(
+            modes, switch_times, dwell_time, chatter, rates - np.diag(rates.sum(axis=1)), time_in_mode
+        )

@@ -1,0 +1,1 @@
+"""The loop as data: plant, delay modes, switching law and gains."""

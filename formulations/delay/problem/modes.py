@@ -1,0 +1,33 @@
+"""The modes: the intervals into which the delay bounds cut the range of delays."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from formulations.inputs import as_array
+
+# Bounds and samples that were given in different units may differ in their last digit.
+_SLACK = 1e-12
+
+
+def delay_bounds(value: Any) -> np.ndarray:
+    delays = as_array(value, "delays")
+    if delays.size < 2 or delays.size not in delays.shape:
+        raise lk.ShapeError("delays must be a list of at least two bounds: M + 1 of them for M modes")
+    delays = delays.ravel()
+    if delays[0] < 0:
+        raise lk.LmiError(f"delays must not be negative, but the first is {delays[0]:g}")
+    for before, after in pairwise(delays):
+        if after <= before:
+            raise lk.LmiError(f"delays must increase strictly, but {after:g} follows {before:g}")
+    return delays
+
+
+def modes_of(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The mode of each delay, counted from 0. The last bound belongs to the last mode; beyond is −1."""
+    modes = np.searchsorted(bounds[1:-1] * (1 - _SLACK), delays, side="right")
+    return np.where((delays >= bounds[0] * (1 - _SLACK)) & (delays <= bounds[-1] * (1 + _SLACK)), modes, -1)

@@ -1,0 +1,1 @@
+"""Running a controller: the supervisor and its simulation."""

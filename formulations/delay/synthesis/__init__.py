@@ -1,0 +1,1 @@
+"""Finding gains and certificates: coordinates, searches and sequential convex steps."""

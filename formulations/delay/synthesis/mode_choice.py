@@ -1,0 +1,155 @@
+"""Whether switching pays, and where the modes' boundaries should go."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from formulations.delay.network.trace import DelayTrace
+from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.synthesis.decay_rate import RateSearch
+from formulations.delay.synthesis.questions import design
+from formulations.delay.synthesis.result import DelayResult, rounded, switching_loss
+from formulations.delay.synthesis.search import Effort
+from formulations.delay.theory.inequalities import JENSEN
+
+_FINEST_MOVE = 0.01  # of the whole range of delays
+_MOST_MODES = 12
+
+
+def single_mode(problem: DelayProblem) -> DelayProblem:
+    """The same plant and range of delays, for one robust gain."""
+    return DelayProblem(problem.A, problem.B, problem.delays[[0, -1]])
+
+
+def _rate(result: DelayResult) -> float:
+    if not result.is_guaranteed or result.alpha is None:
+        return -math.inf
+    return result.alpha if result.decay_rate is None else result.decay_rate
+
+
+@dataclass(frozen=True)
+class SwitchingBenefit:
+    supervisory: DelayResult
+    single: DelayResult
+
+    @property
+    def ratio(self) -> float | None:
+        """The supervisory rate over the single gain's. With μ but no dwell time, it is for slow switching."""
+        mine, theirs = _rate(self.supervisory), _rate(self.single)
+        return mine / theirs if mine > 0 and theirs > 0 else None
+
+    @property
+    def break_even_dwell_time(self) -> float | None:
+        """The average dwell time above which the supervisor guarantees more; None if there is none."""
+        mine, theirs = self.supervisory.alpha, max(_rate(self.single), 0.0)
+        if mine is None or mine <= theirs or self.supervisory.problem.is_markov:
+            return None
+        return math.log(self.supervisory.problem.mu or 1.0) / (2 * (mine - theirs))
+
+    def __str__(self) -> str:
+        lines = []
+        for label, result in (("Supervisory control", self.supervisory), ("One robust gain", self.single)):
+            text = (
+                f"decays at {rounded(_rate(result))} /s"
+                if result.is_guaranteed
+                else f"no guarantee: {result.reason}"
+            )
+            if result.is_guaranteed and result.decay_rate is None:
+                text += " if switching is slow"
+            lines.append(f"{label + ':':<21}{text}")
+        if self.ratio is not None:
+            lines.append(
+                f"Switching {'gains' if self.ratio >= 1 else 'loses'} "
+                f"{abs(self.ratio - 1):.1%} of guaranteed rate."
+            )
+        if self.break_even_dwell_time:
+            lines.append(
+                f"It is ahead at average dwell times above {rounded(self.break_even_dwell_time, up=True)} s."
+            )
+        return "\n".join(lines)
+
+
+def switching_benefit(problem: DelayProblem, **settings: Any) -> SwitchingBenefit:
+    """Design for the problem, and one gain for its whole range of delays. Settings are those of `design`."""
+    return SwitchingBenefit(design(problem, **settings), design(single_mode(problem), **settings))
+
+
+def best_boundaries(
+    problem: DelayProblem, modes: int | None = None, *, trace: DelayTrace | None = None, **settings: Any
+) -> DelayResult:
+    """The design for the best inner delay bounds that a local search finds; they are in `result.problem`.
+
+    The search starts from the problem's own bounds, or from even ones for another number of modes, and never
+    ends below its start. It moves the bounds under the convex conditions; the other settings of `design`
+    then apply to the final design. With a trace, each choice gets the switching law that the trace shows
+    for it, of the problem's own kind. A time limit holds for the search, and again for the final design.
+    """
+    modes = problem.modes if modes is None else modes
+    if not isinstance(modes, int) or not 1 <= modes <= _MOST_MODES:
+        raise lk.LmiError(
+            f"the number of modes must be a whole number from 1 to {_MOST_MODES}, not {modes!r}"
+        )
+    if problem.is_markov and trace is None:
+        raise lk.LmiError("a rate matrix holds only for its own boundaries; give a trace to estimate it from")
+    if settings.get("alpha") is not None:
+        raise lk.LmiError("the boundaries are placed for the largest alpha, so none can be given")
+    started = time.monotonic()
+
+    def placed(bounds: np.ndarray, mu: float | None) -> DelayProblem:
+        moved = replace(problem, delays=bounds, gains=None, rates=None, mu=mu)
+        return (
+            moved
+            if trace is None
+            else trace.switching(bounds).apply_to(moved, "markov" if problem.is_markov else "dwell-time")
+        )
+
+    bounds = (
+        problem.delays
+        if modes == problem.modes
+        else np.linspace(problem.delays[0], problem.delays[-1], modes + 1)
+    )
+    convex: dict[str, Any] = {**settings, "method": "jensen", "max_gain": None}
+    first = design(placed(bounds, problem.mu), **convex)
+    effort = Effort(
+        **{key: settings[key] for key in ("solver", "tol", "time_limit", "progress") if key in settings},
+        started=started,
+    )
+    search = RateSearch(effort, JENSEN)
+    best, best_rate = bounds, max(_rate(first), 0.0)
+    coordinates = first.certificate.coordinates if first.certificate else None
+    move = (bounds[-1] - bounds[0]) / (2 * modes)
+    while move > _FINEST_MOVE * (bounds[-1] - bounds[0]) and not effort.must_stop:
+        for rival in _neighbours(best, move):
+            try:
+                candidate = placed(rival, first.problem.mu)
+            except lk.LmiError:
+                continue  # the trace never visits one of these modes
+            # One solve tells whether a choice beats the best, and only then is it searched.
+            to_beat = best_rate + switching_loss(candidate) + effort.tol * min(1.0, best_rate)
+            trial = search.run(candidate, first.time_scale, to_beat, coordinates, lower=to_beat)
+            if trial.found.candidates:
+                best, best_rate, coordinates = rival, trial.rate, trial.found.coordinates
+            if trial.found.candidates or effort.must_stop:
+                break
+        else:
+            move /= 2
+    is_convex = settings.get("method", "jensen") == "jensen" and settings.get("max_gain") is None
+    results = [first if is_convex else design(placed(bounds, problem.mu), **settings)]
+    if best is not bounds:
+        results.append(design(placed(best, problem.mu), **settings))
+    solves = len(effort.history) + sum(result.solves for result in {first, *results})
+    return replace(max(results, key=_rate), solves=solves, seconds=time.monotonic() - started)
+
+
+def _neighbours(bounds: np.ndarray, move: float) -> list[np.ndarray]:
+    """One inner bound moved, or all together: the slowest mode sets the rate, and two may tie."""
+    inner = np.eye(len(bounds))[1:-1]
+    directions = [*inner[::-1], *([inner.sum(axis=0)] if len(inner) > 1 else [])]
+    moved = [bounds + sign * move * direction for sign in (1, -1) for direction in directions]
+    return [rival for rival in moved if np.diff(rival).min() > _FINEST_MOVE * (bounds[-1] - bounds[0])]

@@ -1,0 +1,76 @@
+"""What the plant tells without any LMI: where a search should start, and why it found nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.synthesis.coordinates import balance, riccati_weight, unit_columns
+from formulations.delay.theory.roots import rightmost_root
+
+_DELAY_AWARENESS = 1.3  # about what a gain designed for the delay adds to one that ignores it
+
+
+class _Balanced(NamedTuple):
+    """The plant in balanced states and inputs, with the longest delay as the unit of time."""
+
+    A: np.ndarray
+    B: np.ndarray
+    state_units: np.ndarray
+    input_units: np.ndarray
+
+
+def _balanced(problem: DelayProblem) -> _Balanced:
+    A = problem.A * problem.delays[-1]
+    units = balance(A, problem.B).diagonal()
+    B = problem.B / units[:, None]
+    inputs = unit_columns(B)
+    return _Balanced(A * units / units[:, None], B * inputs, units, inputs)
+
+
+def _natural_rate(A: np.ndarray) -> float:
+    """The decay rate without feedback, or 0 if the plant does not decay."""
+    return max(-np.linalg.eigvals(A).real.max(), 0.0)
+
+
+def likely_rate(problem: DelayProblem) -> float:
+    """About the largest α whose Riccati gain still decays at α under the longest constant delay."""
+    A, B, _, _ = _balanced(problem)
+    natural = _natural_rate(A)
+    low, high = 0.005, 1.0  # what feedback adds to the plant's own rate
+    for _ in range(7):
+        middle = np.sqrt(low * high)
+        weight = riccati_weight(A, B, natural + middle)
+        works = weight is not None and -rightmost_root(A, B, -B.T @ weight, 1.0).real >= natural + middle
+        low, high = (middle, high) if works else (low, middle)
+    return float((natural + _DELAY_AWARENESS * low) / problem.delays[-1])
+
+
+def uncontrollable_pole(problem: DelayProblem) -> complex | None:
+    """The slowest pole that no feedback can move, by Hautus's test."""
+    A, B, _, _ = _balanced(problem)
+    size = np.linalg.norm(A, 2) or 1.0
+    for pole in sorted(np.linalg.eigvals(A), key=lambda pole: -pole.real):
+        if np.linalg.svd(np.hstack([(A - pole * np.eye(len(A))) / size, B]), compute_uv=False)[-1] < 1e-8:
+            return (
+                complex(0.0 if abs(pole.real) < 1e-12 * size else pole.real, pole.imag) / problem.delays[-1]
+            )
+    return None
+
+
+def predictor_gains(problem: DelayProblem) -> Iterator[np.ndarray]:
+    """Ever gentler Riccati gains, each acting on the state predicted over the middle of a mode's delays."""
+    from scipy.linalg import expm
+
+    longest = problem.delays[-1]
+    A, B, units, inputs = _balanced(problem)
+    middles = (problem.delays[:-1] + problem.delays[1:]) / (2 * longest)
+    natural = _natural_rate(A)
+    for rate in natural + np.geomspace(1.0, 0.003, 8):
+        if (weight := riccati_weight(A, B, rate)) is not None:
+            K = -B.T @ weight
+            predicted = np.array([K @ expm((A + B @ K) * middle) for middle in middles])
+            yield inputs[:, None] * predicted / units / longest

@@ -1,0 +1,79 @@
+"""Characteristic roots at a constant delay, by Chebyshev collocation of the generator."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.synthesis.coordinates import balance
+
+_NODES = (16, 32, 64, 128)
+_DELAYS_PER_MODE = 9
+_INSTANT = 1e-9  # a delay this short, in the loop's own time, only spoils the eigenvalues' accuracy
+_BOUNDLESS = 1e30  # a feedback that moves no root even at this size is not in any loop
+_HIDDEN = 3.0  # decay over one delay, beyond which an eigenvalue may belong to the discretisation
+
+
+@cache
+def _differentiation(nodes: int) -> np.ndarray:
+    """d/dθ on Chebyshev points that run from θ = 0 back to θ = −1."""
+    points = (np.cos(np.pi * np.arange(nodes + 1) / nodes) - 1) / 2
+    weights = (-1.0) ** np.arange(nodes + 1)
+    weights[[0, -1]] /= 2
+    matrix = weights / weights[:, None] / (points[:, None] - points + np.eye(nodes + 1))
+    return matrix - np.diag(matrix.sum(axis=1))
+
+
+def rightmost_root(A: np.ndarray, B: np.ndarray, K: np.ndarray, delay: float) -> complex:
+    """The root of det(sI − A − BK·e^(−s·delay)) with the largest real part."""
+    if delay * (abs(A).max() + abs(B @ K).max()) < _INSTANT or not (B @ K).any():
+        return complex(max(np.linalg.eigvals(A + B @ K), key=np.real))
+    states, inputs = B.shape
+    for nodes in _NODES:
+        # Only u = Kx is delayed, so only its past is discretised.
+        slopes = _differentiation(nodes)[1:] / delay
+        generator = np.block(
+            [
+                [A, np.zeros((states, inputs * (nodes - 1))), B],
+                [np.kron(slopes[:, :1], K), np.kron(slopes[:, 1:], np.eye(inputs))],
+            ]
+        )
+        roots = np.linalg.eigvals(generator)
+        roots = roots[np.argsort(-roots.real)]
+        if abs(roots[0]) * delay < nodes / 2 and _is_root(A, B @ K, delay, roots[0]):
+            return complex(roots[0])
+    # The discretisation has eigenvalues of its own, which hide true roots far to the left: shift those over.
+    shift = roots[0].real
+    if shift * delay < -_HIDDEN and not _is_root(A, B @ K, delay, roots[0]):
+        if abs(B @ K).max() * delay > _BOUNDLESS:
+            return complex(max(np.linalg.eigvals(A), key=np.real))
+        return shift + rightmost_root(A - shift * np.eye(states), B, K * np.exp(-shift * delay), delay)
+    return complex(next((root for root in roots if _is_root(A, B @ K, delay, root)), roots[0]))
+
+
+def _is_root(A: np.ndarray, BK: np.ndarray, delay: float, s: complex) -> bool:
+    """Whether Newton's method on the determinant would stay at s."""
+    identity, delayed = np.eye(len(A)), BK * np.exp(min(-s.real * delay, 300.0) - 1j * s.imag * delay)
+    try:
+        steepness = np.linalg.solve(s * identity - A - delayed, identity + delay * delayed).trace()
+    except np.linalg.LinAlgError:
+        return True
+    return bool(abs(steepness) * (abs(s) + 1 / delay) > 1e4)
+
+
+def slowest_constant_delay(problem: DelayProblem) -> tuple[float, float]:
+    """The least decay rate over a grid of constant delays in every mode, and the delay that gives it."""
+    units = balance(problem.A, problem.B).diagonal()
+    A, B = problem.A * units / units[:, None], problem.B / units[:, None]
+    return min(
+        (-rightmost_root(A, B, K * units, delay).real, float(delay))
+        for mode, K in enumerate(problem.require_gains())
+        for delay in np.linspace(problem.delays[mode], problem.delays[mode + 1], _DELAYS_PER_MODE)
+    )
+
+
+def constant_delay_ceiling(problem: DelayProblem) -> float:
+    """The decay rate of the gains at their worst constant delay. No dwell-time α can exceed it."""
+    return slowest_constant_delay(problem)[0]
