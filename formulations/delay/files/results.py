@@ -9,21 +9,26 @@ from pathlib import Path
 from typing import Any
 
 import lmikit as lk
-from formulations.delay.files.specs import RESULT_FORMAT, saved_problem
+from formulations.delay.files.specs import saved_problem
 from formulations.delay.files.text import read_table
+from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION
 from formulations.delay.synthesis.coordinates import Coordinates
 from formulations.delay.synthesis.result import DelayResult, verify
 from formulations.delay.theory.certificate import Certificate, Verdict
 from formulations.inputs import as_matrix, as_number
 
-_VERSION = 1
 _DERIVED_CLAIMS = ("mu", "min_dwell_time", "decay_rate", "max_delay")
 
 
 def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
     """Write the problem, gains and certificate, with every digit."""
     problem, certificate = result.problem.to_dict(), result.certificate
-    table = {"format": RESULT_FORMAT, "version": _VERSION, "question": result.question, **result.summary()}
+    table = {
+        "format": RESULT_FORMAT,
+        "version": RESULT_VERSION,
+        "question": result.question,
+        **result.summary(),
+    }
     table |= {"problem": problem, "certificate": None}
     if certificate is not None:
         del problem["gains"]  # they stand once, at the top

@@ -14,12 +14,11 @@ import lmikit as lk
 from formulations.delay.files import matrices
 from formulations.delay.files.logs import read_trace
 from formulations.delay.files.text import read_table
+from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION, SPEC_VERSION, require_version
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
 
 EXAMPLES = ("dc-motor", "dc-motor-markov", "nine-bus", "nine-bus-3")
-SPEC_VERSION = 1
-RESULT_FORMAT = "lmikit-delay-result"
 
 _PROBLEM_KEYS = tuple(field.name for field in fields(DelayProblem))
 _TRACE_KEYS = ("trace", "trace_unit", "trace_time_unit", "trace_law")
@@ -48,19 +47,9 @@ def load_spec_with_trace(source: str | os.PathLike[str]) -> tuple[DelayProblem, 
         raise type(error)(f"{path}: {error}") from None
 
 
-def require_version(table: dict[str, Any], noun: str, newest: int, default: int | None = None) -> None:
-    version = table.get("version", default)
-    if type(version) not in (int, float):
-        raise lk.FileFormatError(f"the {noun}'s version must be a number, not {version!r}")
-    if version not in range(1, newest + 1):
-        raise lk.FileFormatError(
-            f"the {noun} has version {version!r}, but this lmikit reads version {newest}; upgrade lmikit"
-        )
-
-
 def saved_problem(table: dict[str, Any]) -> DelayProblem:
     """A saved result's problem, with its gains."""
-    require_version(table, "result", 1)
+    require_version(table, "result", RESULT_VERSION)
     if not isinstance(table.get("problem"), dict):
         raise lk.FileFormatError("the result has no problem")
     _require_known_keys(table["problem"], _PROBLEM_KEYS)
