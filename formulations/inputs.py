@@ -63,6 +63,19 @@ def as_number(value: Any, name: str, least: float = -math.inf, *, strictly: bool
     return float(value)
 
 
+def as_count(value: Any, name: str, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        allowed = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise lk.LmiError(f"{name} must be a whole number {allowed}, not {value!r}")
+    return int(value)
+
+
+def as_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise lk.LmiError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+    return value
+
+
 def is_state_space(value: Any) -> bool:
     return all(hasattr(value, name) for name in ("A", "B", "dt"))
 

@@ -26,6 +26,7 @@ from lmikit.solvers.protocol import Estimate, RawResult, Request, Solver
 from lmikit.solvers.registry import available_solvers
 from lmikit.solving.raw import export, solve
 from lmikit.solving.result import ConicSolution, Status
+from lmikit.solving.selection import machine_memory
 
 __version__ = "0.1.0"
 
@@ -70,6 +71,7 @@ __all__ = [
     "gevp",
     "kron",
     "log_det",
+    "machine_memory",
     "maximum",
     "norm",
     "prove",

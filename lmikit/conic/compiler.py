@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -109,14 +110,20 @@ class CompiledModel:
         point = np.append(x, constant)
         parts = np.zeros((self.cones.rows, len(self._monomials)))
         if self._varying is not None:
-            position, monomial = self._varying.coords
-            columns = pattern.indptr.searchsorted(position, "right") - 1
-            targets = pattern.indices[position].astype(np.intp) * parts.shape[1] + monomial
+            targets, columns = self._varying_places
             parts += np.bincount(targets, self._varying.data * point[columns], parts.size).reshape(
                 parts.shape
             )
         parts[:, 0] = pattern @ point
         return parts
+
+    @cached_property
+    def _varying_places(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each entry that varies: its place among the slack's parts, and its column of the problem."""
+        assert self._varying is not None
+        pattern, (position, monomial) = self._pattern, self._varying.coords
+        columns = np.arange(pattern.shape[1], dtype=np.int32).repeat(np.diff(pattern.indptr))
+        return pattern.indices[position].astype(np.intp) * len(self._monomials) + monomial, columns[position]
 
     def rows_depending_on(self, parameter: str) -> np.ndarray:
         rows = np.zeros(self.cones.rows, dtype=bool)

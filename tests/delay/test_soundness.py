@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from formulations import delay
-from formulations.delay.theory.certificate import analysis_model
+from formulations.delay.theory.certificate import check_in_floats
 from formulations.delay.theory.roots import rightmost_root
 
 METHODS = ["jensen", "wirtinger", "wirtinger-refined"]
@@ -191,11 +191,7 @@ def test_a_certificate_that_is_indefinite_by_a_hair_fails_the_exact_check():
         good, bad = (
             (middle, bad) if delay.verify(replace(result, alpha=middle), exact=True) else (good, middle)
         )
-    margins = (
-        analysis_model(result.problem, bad, result.certificate)
-        .model.check(result.certificate.matrices)
-        .margins
-    )
+    margins = check_in_floats(result.problem, bad, result.certificate).margins
     assert abs(min(margins.values())) < 1e-13  # floats cannot tell, and here the proof changes its answer
     assert not delay.verify(replace(result, alpha=good))
 

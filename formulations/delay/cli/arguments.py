@@ -7,6 +7,7 @@ import argparse
 import lmikit as lk
 from formulations.delay.files.specs import EXAMPLES
 from formulations.delay.runtime.delay_patterns import PATTERNS
+from formulations.delay.synthesis.options import FUNCTIONALS, ROUTES
 from formulations.delay.theory.inequalities import METHODS
 
 
@@ -43,6 +44,15 @@ _OPTIONS: dict[str, dict] = {
         "choices": list(METHODS),
         "default": "jensen",
         "help": "the conditions (default: jensen, the fastest)",
+    },
+    "--parts": {"type": int, "metavar": "N", "help": "cut each mode into N parts, for a tighter answer"},
+    "--functional": {
+        "choices": FUNCTIONALS,
+        "help": "auto (the default) puts it on the delayed input wherever that is smaller",
+    },
+    "--route": {
+        "choices": ROUTES,
+        "help": "the convex design, or steps from Riccati gains (default: auto, by the plant's size)",
     },
     "--time-scale": {
         "type": _time_scale,
@@ -99,12 +109,12 @@ _OPTIONS: dict[str, dict] = {
         "help": "a .png, .svg or .pdf figure, with a single robust gain beside the supervisor",
     },
 }
-_SEARCH = "--method --solver --tol --time-limit --search --json"
+_SEARCH = "--method --parts --functional --solver --tol --time-limit --search --json"
 _TRACE = "--trace --unit --time-unit"
 _COMMANDS = {
     "design": (
         "find gains and the largest decay rate alpha",
-        f"spec --alpha --time-scale --max-gain {_SEARCH} --output",
+        f"spec --alpha --route --time-scale --max-gain {_SEARCH} --output",
     ),
     "analyze": ("the largest alpha for the spec's gains", f"spec --alpha {_SEARCH} --output"),
     "max-delay": (

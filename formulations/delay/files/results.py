@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import operator
 import os
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,19 @@ import lmikit as lk
 from formulations.delay.files.specs import saved_problem
 from formulations.delay.files.text import read_table
 from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION
-from formulations.delay.synthesis.coordinates import Coordinates
+from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.result import DelayResult, verify
 from formulations.delay.theory.certificate import Certificate, Verdict
-from formulations.inputs import as_matrix, as_number
+from formulations.delay.theory.coordinates import Coordinates
+from formulations.delay.theory.theorems import MOST_PARTS, Formulation
+from formulations.inputs import as_count, as_matrix, as_number, as_square
 
-_DERIVED_CLAIMS = ("mu", "min_dwell_time", "decay_rate", "max_delay")
+_DERIVED_CLAIMS = {
+    "mu": operator.eq,
+    "min_dwell_time": operator.gt,
+    "decay_rate": operator.lt,
+    "max_delay": operator.lt,
+}
 
 
 def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
@@ -32,14 +40,21 @@ def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
     table |= {"problem": problem, "certificate": None}
     if certificate is not None:
         del problem["gains"]  # they stand once, at the top
-        table["certificate"] = {
-            "shared": certificate.shared,
-            "time_unit": certificate.coordinates.time_unit,
-            "coordinates": certificate.coordinates.states.tolist(),
-            "matrices": {name: matrix.tolist() for name, matrix in certificate.matrices.items()},
-        }
+        table["certificate"] = _stored(certificate)
     entries = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in table.items())
     lk.write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def _stored(certificate: Certificate) -> dict[str, Any]:
+    return {
+        "theorem": certificate.formulation.theorem,
+        "shared": certificate.shared,
+        "parts": certificate.formulation.parts,
+        "time_unit": certificate.coordinates.time_unit,
+        "coordinates": certificate.coordinates.states.tolist(),
+        "channel": None if certificate.channel is None else certificate.channel.tolist(),
+        "matrices": {name: matrix.tolist() for name, matrix in certificate.matrices.items()},
+    }
 
 
 def load_result(path: str | os.PathLike[str]) -> DelayResult:
@@ -53,25 +68,17 @@ def verify_file(path: str | os.PathLike[str], *, exact: bool = False) -> Verdict
     verdict = verify(result, exact=exact)
     for key in _DERIVED_CLAIMS if verdict else ():
         stated, derived = table.get(key), result.problem.mu if key == "mu" else getattr(result, key)
-        is_close = (
-            isinstance(stated, float | int)
-            and derived is not None
-            and math.isclose(stated, derived, rel_tol=1e-9)
-        )
-        is_safe = (
-            isinstance(stated, float | int)
-            and derived is not None
-            and key != "mu"
-            and (stated > derived) == (key == "min_dwell_time")
-        )
-        if stated is not None and not (is_close or is_safe):
-            return Verdict(
-                False,
-                exact,
-                verdict.margin,
-                f"the file states {key} = {stated}, but its certificate gives {derived}",
-            )
+        if stated is not None and not _follows(key, stated, derived):
+            reason = f"the file states {key} = {stated}, but its certificate gives {derived}"
+            return Verdict(False, exact, verdict.margin, reason)
     return verdict
+
+
+def _follows(key: str, stated: object, derived: float | None) -> bool:
+    """Whether the stated figure is the derived one, or on its safe side."""
+    if not isinstance(stated, float | int) or derived is None:
+        return False
+    return math.isclose(stated, derived, rel_tol=1e-9) or _DERIVED_CLAIMS[key](stated, derived)
 
 
 def _read(path: Path) -> tuple[DelayResult, dict[str, Any]]:
@@ -87,23 +94,37 @@ def _read(path: Path) -> tuple[DelayResult, dict[str, Any]]:
 
 
 def _result(table: dict[str, Any]) -> DelayResult:
-    problem, stored, certificate = saved_problem(table), table["certificate"], None
-    if stored is not None:
-        problem.require_gains()
-        states = len(problem.A)
-        coordinates = Coordinates(
-            as_matrix(stored["coordinates"], "coordinates", states, states),
-            as_number(stored["time_unit"], "time_unit", 0, strictly=True),
-        )
-        matrices = {name: as_matrix(matrix, name) for name, matrix in stored["matrices"].items()}
-        certificate = Certificate(table["method"], bool(stored["shared"]), coordinates, matrices)
+    problem, stored = saved_problem(table), table["certificate"]
+    if stored is not None and table["version"] == 1:
+        stored = _from_version_1(stored, problem)
+    plain = ("question", "method", "margin", "reason", "time_scale", "solver", "solves", "seconds")
     return DelayResult(
         status=lk.Status(table["status"]),
         problem=problem,
         alpha=None if stored is None else as_number(table["alpha"], "alpha"),
-        certificate=certificate,
-        **{
-            key: table[key]
-            for key in ("question", "method", "margin", "reason", "time_scale", "solver", "solves", "seconds")
-        },
+        certificate=None if stored is None else _certificate(stored, table["method"], problem),
+        route=table.get("route"),
+        **{key: table[key] for key in plain},
+    )
+
+
+def _from_version_1(stored: dict[str, Any], problem: DelayProblem) -> dict[str, Any]:
+    """Version 1 had one theorem for each law, on whole modes and the whole state."""
+    theorem = "markov-v1" if problem.is_markov else "dwell-time"
+    return {**stored, "theorem": theorem, "parts": 1, "channel": None}
+
+
+def _certificate(stored: dict[str, Any], method: str, problem: DelayProblem) -> Certificate:
+    problem.require_gains()
+    states = len(problem.A)
+    parts = as_count(stored["parts"], "parts", 1, MOST_PARTS)
+    coordinates = Coordinates(
+        as_matrix(stored["coordinates"], "coordinates", states, states),
+        as_number(stored["time_unit"], "time_unit", 0, strictly=True),
+    )
+    return Certificate(
+        Formulation(str(stored["theorem"]), method, bool(stored["shared"]), parts),
+        coordinates,
+        {name: as_matrix(matrix, name) for name, matrix in stored["matrices"].items()},
+        None if stored["channel"] is None else as_square(stored["channel"], "channel"),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.modes import delay_bounds
+from formulations.delay.problem.switching import as_rates
 from formulations.inputs import as_array, as_matrix, as_number, as_square, is_state_space, require_continuous
 
 
@@ -59,7 +60,7 @@ class DelayProblem:
         if self.chatter_bound is not None and self.dwell_time is None:
             raise lk.LmiError("chatter_bound belongs to an average dwell time; add dwell_time, or remove it")
         if self.rates is not None:
-            self._set(rates=_rates(self.rates, self.modes))
+            self._set(rates=as_rates(self.rates, self.modes))
         if self.gains is not None:
             self._set(gains=_gains(self.gains, self.modes, *self.B.shape))
 
@@ -87,23 +88,6 @@ class DelayProblem:
     def to_dict(self) -> dict[str, Any]:
         """The problem as a spec."""
         return {key: np.asarray(value).tolist() for key, value in vars(self).items() if value is not None}
-
-
-def _rates(value: Any, modes: int) -> np.ndarray:
-    rates = as_matrix(value, f"rates (a row and a column for each of the {modes} modes)", modes, modes)
-    for i, row in enumerate(rates):
-        leaving = np.delete(row, i)
-        if (leaving < 0).any():
-            raise lk.LmiError(
-                f"row {i + 1} of rates has a negative entry off the diagonal; rates of jumps are at least 0"
-            )
-        if abs(row.sum()) > 1e-9 * abs(row).sum():
-            raise lk.LmiError(
-                f"row {i + 1} of rates sums to {row.sum():g}, "
-                "but each row must sum to zero: set its diagonal "
-                f"entry to {-leaving.sum():.12g} (entries are jumps per second, not probabilities)"
-            )
-    return rates
 
 
 def _gains(value: Any, modes: int, states: int, inputs: int) -> np.ndarray:

@@ -15,9 +15,9 @@ from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import modes_of
 from formulations.delay.runtime.delay_patterns import PATTERNS
-from formulations.delay.runtime.envelope import decay_envelope
 from formulations.delay.runtime.supervisor import problem_with_gains
 from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.theory.envelope import envelope
 from formulations.inputs import as_matrix, as_number
 
 _MOST_NUMBERS = 200_000_000
@@ -136,7 +136,10 @@ def _run(
         path, inputs = _integrate(problem, start, times[1], delays, modes)
         mean_square = (path**2).sum(axis=2).mean(axis=1)
     in_range = bool((modes_of(delays, problem.delays) >= 0).all())
-    bound = decay_envelope(result, start, times, modes[:, 0]) if result and in_range else None
+    bound = None
+    if in_range and result and result.certificate and result.alpha is not None and result.alpha >= 0:
+        guarantee = envelope(problem, result.alpha, result.certificate)
+        bound = guarantee.along(start, times, modes[:, 0], any_start=problem.is_markov)
     return Simulation(
         problem, times, path[:, 0].copy(), inputs, modes[:, 0], mean_square, in_range, bound, delays
     )

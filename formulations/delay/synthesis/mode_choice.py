@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +12,16 @@ import numpy as np
 import lmikit as lk
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.decay_rate import RateSearch
+from formulations.delay.problem.rounding import rounded
+from formulations.delay.problem.switching import jump_factor, switching_loss
+from formulations.delay.synthesis.budget import Budget
+from formulations.delay.synthesis.decay_rate import search_alpha
+from formulations.delay.synthesis.models import Blueprint
+from formulations.delay.synthesis.options import Options
 from formulations.delay.synthesis.questions import design
-from formulations.delay.synthesis.result import DelayResult, rounded, switching_loss
-from formulations.delay.synthesis.search import Effort
-from formulations.delay.theory.inequalities import JENSEN
+from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.synthesis.starting_points import likely_rate
+from formulations.inputs import as_count
 
 _FINEST_MOVE = 0.01  # of the whole range of delays
 _MOST_MODES = 12
@@ -50,7 +55,7 @@ class SwitchingBenefit:
         mine, theirs = self.supervisory.alpha, max(_rate(self.single), 0.0)
         if mine is None or mine <= theirs or self.supervisory.problem.is_markov:
             return None
-        return math.log(self.supervisory.problem.mu or 1.0) / (2 * (mine - theirs))
+        return math.log(jump_factor(self.supervisory.problem)) / (2 * (mine - theirs))
 
     def __str__(self) -> str:
         lines = []
@@ -90,61 +95,63 @@ def best_boundaries(
     then apply to the final design. With a trace, each choice gets the switching law that the trace shows
     for it, of the problem's own kind. A time limit holds for the search, and again for the final design.
     """
-    modes = problem.modes if modes is None else modes
-    if not isinstance(modes, int) or not 1 <= modes <= _MOST_MODES:
-        raise lk.LmiError(
-            f"the number of modes must be a whole number from 1 to {_MOST_MODES}, not {modes!r}"
-        )
+    modes = as_count(problem.modes if modes is None else modes, "the number of modes", 1, _MOST_MODES)
     if problem.is_markov and trace is None:
         raise lk.LmiError("a rate matrix holds only for its own boundaries; give a trace to estimate it from")
     if settings.get("alpha") is not None:
         raise lk.LmiError("the boundaries are placed for the largest alpha, so none can be given")
-    started = time.monotonic()
 
     def placed(bounds: np.ndarray, mu: float | None) -> DelayProblem:
         moved = replace(problem, delays=bounds, gains=None, rates=None, mu=mu)
-        return (
-            moved
-            if trace is None
-            else trace.switching(bounds).apply_to(moved, "markov" if problem.is_markov else "dwell-time")
-        )
+        if trace is None:
+            return moved
+        return trace.switching(bounds).apply_to(moved, "markov" if problem.is_markov else "dwell-time")
 
-    bounds = (
-        problem.delays
-        if modes == problem.modes
-        else np.linspace(problem.delays[0], problem.delays[-1], modes + 1)
-    )
+    start = problem.delays
+    if modes != problem.modes:
+        start = np.linspace(problem.delays[0], problem.delays[-1], modes + 1)
     convex: dict[str, Any] = {**settings, "method": "jensen", "max_gain": None}
-    first = design(placed(bounds, problem.mu), **convex)
-    effort = Effort(
-        **{key: settings[key] for key in ("solver", "tol", "time_limit", "progress") if key in settings},
-        started=started,
-    )
-    search = RateSearch(effort, JENSEN)
-    best, best_rate = bounds, max(_rate(first), 0.0)
+    budget = Budget(Options(**convex))
+    first = design(placed(start, problem.mu), **convex)
+    best = _move_bounds(budget, first, placed)
+    is_convex = Options(**settings) == budget.options
+    results = [first if is_convex else design(placed(start, problem.mu), **settings)]
+    if not np.array_equal(best, start):
+        results.append(design(placed(best, problem.mu), **settings))
+    solves = len(budget.history) + sum(result.solves for result in {first, *results})
+    return replace(max(results, key=_rate), solves=solves, seconds=budget.seconds)
+
+
+def _move_bounds(
+    budget: Budget, first: DelayResult, placed: Callable[[np.ndarray, float | None], DelayProblem]
+) -> np.ndarray:
+    """A pattern search from the first design. One solve tells whether a choice beats the best."""
+    best, best_rate = first.problem.delays, max(_rate(first), 0.0)
     coordinates = first.certificate.coordinates if first.certificate else None
-    move = (bounds[-1] - bounds[0]) / (2 * modes)
-    while move > _FINEST_MOVE * (bounds[-1] - bounds[0]) and not effort.must_stop:
+    time_scale = first.time_scale
+    if first.certificate is None:
+        time_scale = budget.options.fixed_time_scale or 1 / likely_rate(first.problem)
+    span = best[-1] - best[0]
+    move = span / (2 * first.problem.modes)
+    while move > _FINEST_MOVE * span and not budget.must_stop:
         for rival in _neighbours(best, move):
             try:
                 candidate = placed(rival, first.problem.mu)
             except lk.LmiError:
                 continue  # the trace never visits one of these modes
-            # One solve tells whether a choice beats the best, and only then is it searched.
-            to_beat = best_rate + switching_loss(candidate) + effort.tol * min(1.0, best_rate)
-            trial = search.run(candidate, first.time_scale, to_beat, coordinates, lower=to_beat)
-            if trial.found.candidates:
-                best, best_rate, coordinates = rival, trial.rate, trial.found.coordinates
-            if trial.found.candidates or effort.must_stop:
+            # Gains that no convex design gave stay as they are while the bounds move.
+            blueprint = Blueprint(replace(candidate, gains=first.gains), budget.options, time_scale)
+            if budget.obstacle(blueprint.size):
+                return best
+            to_beat = best_rate + switching_loss(candidate) + budget.options.width_at(best_rate)
+            outcome = search_alpha(budget, blueprint, to_beat, coordinates, lower=to_beat)
+            if outcome.claims:
+                best, best_rate, coordinates = rival, outcome.rate, outcome.coordinates
+            if outcome.claims or budget.must_stop:
                 break
         else:
             move /= 2
-    is_convex = settings.get("method", "jensen") == "jensen" and settings.get("max_gain") is None
-    results = [first if is_convex else design(placed(bounds, problem.mu), **settings)]
-    if best is not bounds:
-        results.append(design(placed(best, problem.mu), **settings))
-    solves = len(effort.history) + sum(result.solves for result in {first, *results})
-    return replace(max(results, key=_rate), solves=solves, seconds=time.monotonic() - started)
+    return best
 
 
 def _neighbours(bounds: np.ndarray, move: float) -> list[np.ndarray]:

@@ -1,21 +1,26 @@
-"""The conditions as lmikit models, in given coordinates.
-
-Each model has the parameters `alpha` and `last_delay` in seconds, and `mu` and `time_scale` where they
-apply, so that a search can move one and read its sensitivity to the others.
-"""
+"""The conditions as lmikit models, in given coordinates."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.coordinates import Coordinates, balance, unit_columns
-from formulations.delay.theory.conditions import analysis_conditions, design_conditions, make_functional
-from formulations.delay.theory.functionals import Setting
-from formulations.delay.theory.inequalities import JENSEN, Inequality
+from formulations.delay.problem.switching import jump_factor
+from formulations.delay.synthesis.claim import Claim
+from formulations.delay.synthesis.options import Options
+from formulations.delay.synthesis.size import ModelSize, model_size
+from formulations.delay.theory.algebra import FLOATS, Matrix
+from formulations.delay.theory.analysis import decay_conditions
+from formulations.delay.theory.balancing import balance, unit_columns
+from formulations.delay.theory.certificate import Certificate
+from formulations.delay.theory.channel import close_loop, distinct_rows, orthonormal_mixing
+from formulations.delay.theory.convex_design import FreeGains, design_conditions
+from formulations.delay.theory.coordinates import Coordinates
+from formulations.delay.theory.theorems import Formulation, Scalars, Statement
 
 # Nearer to 1, the coupling leaves too thin an interior, and gains next to nothing over one shared functional.
 _LEAST_COUPLED_MU = 1.0005
@@ -23,109 +28,133 @@ _LEAST_COUPLED_MU = 1.0005
 _MOST_STRETCH, _TOLERABLE_P = 1e6, 1e3
 
 
-def shares_functional(problem: DelayProblem) -> bool:
-    return not problem.is_markov and (problem.modes == 1 or (problem.mu or 1.0) < _LEAST_COUPLED_MU)
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """A model, but for its coordinates. With a time scale it is a convex design, and else an analysis.
+
+    `ignores_law` asks for one functional for all modes, which is smaller and covers any switching.
+    """
+
+    problem: DelayProblem
+    options: Options
+    time_scale: float | None = None
+    ignores_law: bool = False
+
+    @property
+    def formulation(self) -> Formulation:
+        method = self.options.method if self.time_scale is None else "jensen"
+        if self.problem.is_markov and not self.ignores_law:
+            return Formulation("markov", method, False, self.options.parts)
+        shared = self.ignores_law or jump_factor(self.problem) < _LEAST_COUPLED_MU
+        return Formulation("dwell-time", method, shared, self.options.parts)
+
+    @property
+    def width(self) -> int:
+        """Of the input channel, where that is smaller than the state."""
+        states = len(self.problem.A)
+        if self.time_scale is not None or self.options.functional == "full-state":
+            return states
+        return min(states, len(distinct_rows(self.problem.require_gains())[0]))
+
+    @property
+    def size(self) -> ModelSize:
+        return model_size(self.problem, self.formulation, self.width, self.time_scale is not None)
+
+    def build(self, coordinates: Coordinates, alpha: float, varying: tuple[str, ...] = ()) -> DelayModel:
+        """`varying` names the parameters: `alpha`, `last_delay`, `mu` and `time_scale`, in seconds."""
+        if self.time_scale is None:
+            return AnalysisModel(self, coordinates, alpha, varying)
+        return DesignModel(self, replace(coordinates, time_unit=self.time_scale), alpha, varying)
 
 
 class DelayModel:
-    """What analysis and design have in common. Only the names in `varying` become parameters."""
+    """What analysis and design have in common."""
 
     def __init__(
-        self,
-        problem: DelayProblem,
-        inequality: Inequality,
-        coordinates: Coordinates,
-        alpha: float,
-        varying: tuple[str, ...],
-        shared: bool,
-        extra_signals: int,
+        self, blueprint: Blueprint, coordinates: Coordinates, alpha: float, varying: tuple[str, ...]
     ) -> None:
-        self.problem, self.inequality, self.coordinates, self.shared = (
-            problem,
-            inequality,
-            coordinates,
-            shared,
-        )
-        self.model, self._varying = lk.Model(), varying
-        unit = coordinates.time_unit
-        nominal = (problem.delays / unit).tolist()
-        self.alpha = self._scalar("alpha", alpha) * unit
-        delays = [*nominal[:-1], self._scalar("last_delay", problem.delays[-1]) / unit]
-        self.setting = Setting(
-            len(problem.A), delays, nominal, inequality, self.model, lk.exp, lk.maximum, extra_signals
-        )
-        mu = None if shared or problem.is_markov else self._scalar("mu", problem.mu or 1.0)
-        self.functional = make_functional(
-            self.setting, mu, (problem.rates * unit).tolist() if problem.is_markov else None
-        )
-        self._functional_names = list(self.model.variables)
+        self.blueprint, self.problem, self.coordinates = blueprint, blueprint.problem, coordinates
+        self.model, self._varying, self._nominal_alpha = lk.Model(), varying, alpha
+        self._alpha = self._scalar("alpha", alpha) * coordinates.time_unit
 
     def _scalar(self, name: str, value: float) -> Any:
         return self.model.parameter(name, value) if name in self._varying else float(value)
 
-    def require(self, conditions: dict[str, Any]) -> None:
+    def _state_functional(self, C: Matrix, extra_signals: tuple[int, ...] = ()) -> None:
+        problem, formulation = self.problem, self.blueprint.formulation
+        is_coupled = not formulation.shared and not formulation.is_stochastic
+        scalars = Scalars(
+            mu=self._scalar("mu", jump_factor(problem)) if is_coupled else None,
+            last_delay=self._scalar("last_delay", problem.delays[-1]),
+        )
+        statement = Statement(problem, formulation, self.coordinates.time_unit)
+        self._setting, self._functional = statement.functional(C, self.model, FLOATS, scalars, extra_signals)
+        self._names = list(self.model.variables)
+        self._require(self._functional.required)
+
+    def _require(self, conditions: dict[str, Matrix]) -> None:
         for name, matrix in conditions.items():
             self.model.add(matrix > 0, name)
 
-    def matrices(self, solution: lk.Solution) -> dict[str, np.ndarray]:
-        return {name: solution[name] for name in self._functional_names}
+    def _claim(self, solution: lk.Solution, gains: np.ndarray, certificate: Certificate) -> Claim:
+        problem, values = self.problem, solution.parameters
+        delays = [*problem.delays[:-1], values.get("last_delay", problem.delays[-1])]
+        problem = replace(problem, gains=gains, delays=delays, mu=values.get("mu", problem.mu))
+        return Claim(
+            problem, values.get("alpha", self._nominal_alpha), certificate, self.blueprint.time_scale
+        )
+
+    def _matrices(self, solution: lk.Solution) -> dict[str, np.ndarray]:
+        return {name: solution[name] for name in self._names}
 
     def state_weight(self, solution: lk.Solution) -> np.ndarray:
-        """The modes' mean P, on states that are constant over the past."""
-        states = len(self.problem.A)
-        P = np.sum([solution[bound.P] for bound in self.functional.bounds], axis=0)
-        return np.reshape(P, (-1, states, len(P) // states, states)).sum(axis=(0, 2))
+        """The modes' summed P, on states that are constant over the past."""
+        P = np.sum([solution[weights.P] for weights in self._functional.weights], axis=0)
+        C, states = self._setting.C, len(self.problem.A)
+        eta = np.vstack([np.eye(states), *[C] * ((len(P) - states) // len(C))])
+        return eta.T @ P @ eta
 
     def better_coordinates(self, solution: lk.Solution) -> Coordinates:
         return self.coordinates.whitened(self.state_weight(solution))
 
-    def outcome(self, solution: lk.Solution) -> tuple[np.ndarray, Coordinates]:
-        """The gains, and the coordinates in which the solution's matrices certify them."""
-        return self.problem.require_gains(), self.coordinates
+    def claim(self, solution: lk.Solution) -> Claim:
+        raise NotImplementedError
 
 
 class AnalysisModel(DelayModel):
     def __init__(
-        self,
-        problem: DelayProblem,
-        inequality: Inequality,
-        coordinates: Coordinates,
-        alpha: float,
-        varying: tuple[str, ...] = (),
-        shared: bool | None = None,
+        self, blueprint: Blueprint, coordinates: Coordinates, alpha: float, varying: tuple[str, ...]
     ) -> None:
-        shared = shares_functional(problem) if shared is None else shared
-        super().__init__(problem, inequality, coordinates, alpha, varying, shared, extra_signals=0)
-        A, BK = coordinates.feedback(problem)
-        feedback = [product.midpoint() for product in BK]
-        self.require(analysis_conditions(self.setting, self.functional, A.midpoint(), feedback, self.alpha))
+        super().__init__(blueprint, coordinates, alpha, varying)
+        self._channel = None
+        if blueprint.width < len(self.problem.A):
+            self._channel = orthonormal_mixing(self.problem.gains, coordinates)
+        loop = close_loop(self.problem, coordinates, self._channel, FLOATS)
+        self._state_functional(loop.C)
+        self._require(decay_conditions(self._setting, self._functional, loop, self._alpha))
+
+    def claim(self, solution: lk.Solution) -> Claim:
+        matrices = self._matrices(solution)
+        certificate = Certificate(self.blueprint.formulation, self.coordinates, matrices, self._channel)
+        return self._claim(solution, self.problem.gains, certificate)
 
 
 class DesignModel(DelayModel):
     def __init__(
-        self,
-        problem: DelayProblem,
-        coordinates: Coordinates,
-        alpha: float,
-        time_scale: float,
-        varying: tuple[str, ...] = (),
-        max_gain: float | None = None,
+        self, blueprint: Blueprint, coordinates: Coordinates, alpha: float, varying: tuple[str, ...]
     ) -> None:
-        super().__init__(
-            problem, JENSEN, coordinates, alpha, varying, shares_functional(problem), extra_signals=2
-        )
-        A, B = coordinates.plant(problem)
-        self._input_units = unit_columns(B)
+        super().__init__(blueprint, coordinates, alpha, varying)
+        A, B = coordinates.plant(self.problem.A, self.problem.B)
         states, inputs = B.shape
+        self._state_functional(np.eye(states), extra_signals=(states, states))
+        self._input_units = unit_columns(B)
         self._X = self.model.full("X", states, states)
-        self._Y = [self.model.full(f"Y{mode + 1}", inputs, states) for mode in range(problem.modes)]
-        lam = coordinates.time_unit / self._scalar("time_scale", time_scale)
-        B = B * self._input_units
-        self.require(
-            design_conditions(self.setting, self.functional, A, B, self._X, self._Y, self.alpha, lam)
-        )
-        if max_gain is not None:
-            self._bound_gains(max_gain)
+        self._Y = [self.model.full(f"Y{mode + 1}", inputs, states) for mode in range(self.problem.modes)]
+        lam = coordinates.time_unit / self._scalar("time_scale", coordinates.time_unit)
+        loop = FreeGains(A, B * self._input_units, self._X, self._Y)
+        self._require(design_conditions(self._setting, self._functional, loop, self._alpha, lam))
+        if blueprint.options.max_gain is not None:
+            self._bound_gains(blueprint.options.max_gain)
 
     def _bound_gains(self, max_gain: float) -> None:
         """K = U·Y·(TX)⁻¹, and (TX)'(TX) ⪰ s·(X'G + GX) − s²G for G = T'T; scaled here by T⁻¹."""
@@ -146,8 +175,10 @@ class DesignModel(DelayModel):
         before, after = (np.linalg.cond(np.linalg.solve(units, c.states)) for c in (old, new))
         return old if after > max(before, _MOST_STRETCH) and np.linalg.cond(weight) < _TOLERABLE_P else new
 
-    def outcome(self, solution: lk.Solution) -> tuple[np.ndarray, Coordinates]:
+    def claim(self, solution: lk.Solution) -> Claim:
         states = self.coordinates.states @ solution[self._X]
         inverse = lk.BallMatrix(states).inverse()
         gains = [(self._input_units[:, None] * solution[Y] @ inverse).midpoint() for Y in self._Y]
-        return np.array(gains), Coordinates(states, self.coordinates.time_unit)
+        coordinates = Coordinates(states, self.coordinates.time_unit)
+        certificate = Certificate(self.blueprint.formulation, coordinates, self._matrices(solution))
+        return self._claim(solution, np.array(gains), certificate)

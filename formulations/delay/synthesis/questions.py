@@ -2,29 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.convex_steps import improve_design
-from formulations.delay.synthesis.coordinates import Coordinates, for_analysis, for_design
-from formulations.delay.synthesis.decay_rate import RateSearch, leaves_mu_open
-from formulations.delay.synthesis.models import AnalysisModel, DelayModel, DesignModel
-from formulations.delay.synthesis.result import DelayResult, rounded, switching_loss, why_unstable
-from formulations.delay.synthesis.search import Effort, Found
-from formulations.delay.synthesis.starting_points import likely_rate, uncontrollable_pole
-from formulations.delay.theory.inequalities import JENSEN, Inequality, inequality_for
-from formulations.delay.theory.roots import slowest_constant_delay
-from formulations.inputs import as_number
-
-Progress = Callable[[lk.Step], object] | None
-Search = Literal["root", "bisection"]
-
-_DELAY_RANGE = 1e4  # how many times the spec's last bound a search for the largest delay may reach
-_MU_CANDIDATES = (1.0, 1.02, 1.1, 1.3, 2.0, 5.0)
+from formulations.delay.synthesis.budget import BeyondBudget, Budget
+from formulations.delay.synthesis.conclusion import Inquiry, conclude
+from formulations.delay.synthesis.free_scalars import best_analysis
+from formulations.delay.synthesis.longest_delay import longest_delay
+from formulations.delay.synthesis.models import Blueprint
+from formulations.delay.synthesis.options import Options, Progress, Search, TimeScale
+from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.synthesis.routes import choose_route, convex_route, route_by_steps
 
 
 def design(
@@ -32,7 +23,10 @@ def design(
     *,
     alpha: float | None = None,
     method: str = "jensen",
-    time_scale: float | Literal["auto"] = "auto",
+    parts: int = 1,
+    functional: str = "auto",
+    route: str = "auto",
+    time_scale: TimeScale = "auto",
     max_gain: float | None = None,
     solver: str | lk.Solver = "auto",
     tol: float = 1e-3,
@@ -40,32 +34,47 @@ def design(
     search: Search = "root",
     progress: Progress = None,
 ) -> DelayResult:
-    """Gains with the largest certified decay rate, or with the rate `alpha`.
+    """Find gains with the largest certified decay rate, or with the rate `alpha`.
 
     With a dwell time and no μ, μ is chosen for the best rate under that switching. At the time limit, or
     on Ctrl-C, the best result so far is returned.
 
     Parameters
     ----------
-    method
-        "jensen" is the convex design. "wirtinger" and "wirtinger-refined" start from it, and improve the
-        gains against their tighter analysis.
-    time_scale
-        1/λ of the design conditions, in seconds, or "auto" for the best one.
-    max_gain
+    problem : DelayProblem
+        The plant and its network. Any gains in it are ignored.
+    alpha : float, optional
+        The decay rate to certify, per second.
+    method : {"jensen", "wirtinger", "wirtinger-refined"}
+        The integral inequality. The last two are tighter and slower: they start from the convex design and
+        improve its gains.
+    parts : int
+        Cuts each mode into this many equal parts, for a tighter answer.
+    functional : {"auto", "channel", "full-state"}
+        What the functional's integrals act on: the delayed input alone, or the whole state. "auto" takes the
+        channel wherever it is smaller, and then tries the whole state if that is quick.
+    route : {"auto", "convex", "steps"}
+        The convex design, or convex steps from Riccati gains. "auto" takes the steps for large plants.
+    time_scale : float or "auto"
+        1/λ of the convex design, in seconds, or "auto" for the best one.
+    max_gain : float, optional
         A bound on each gain's spectral norm, in the plant's own units.
+    time_limit : float, optional
+        In seconds.
     solver, tol, search, progress
-        As `solver`, `tol`, `method` and `progress` in `lk.bisect`.
+        As `solver`, `tol`, `method` and `progress` in `lmikit.bisect`.
+
+    Returns
+    -------
+    DelayResult
+        With `is_guaranteed`, its `gains` and `alpha` are checked. Otherwise `reason` says why not.
+
+    Raises
+    ------
+    lmikit.TooLargeError
+        At once, if the smallest model that would do does not fit in memory.
     """
-    inequality, effort = _prepare(problem, method, alpha), Effort(solver, tol, time_limit, progress, search)
-    if max_gain is not None:
-        max_gain = as_number(max_gain, "max_gain", 0, strictly=True)
-    problem = replace(problem, gains=None)
-    trial = RateSearch(effort, JENSEN, alpha).design(problem, _time_scale(time_scale))
-    improving = RateSearch(effort, inequality, alpha, max_gain)
-    best = improve_design(improving, trial)
-    result = _conclude("design", problem, inequality, effort, best.found, alpha, improving.is_local)
-    return replace(result, time_scale=trial.time_scale)
+    return _ask("design", _design, **locals())
 
 
 def analyze(
@@ -73,23 +82,29 @@ def analyze(
     *,
     alpha: float | None = None,
     method: str = "jensen",
+    parts: int = 1,
+    functional: str = "auto",
     solver: str | lk.Solver = "auto",
     tol: float = 1e-3,
     time_limit: float | None = None,
     search: Search = "root",
     progress: Progress = None,
 ) -> DelayResult:
-    """The largest certified decay rate of the problem's gains, or a check of `alpha`. See `design`."""
-    inequality, effort = _prepare(problem, method, alpha), Effort(solver, tol, time_limit, progress, search)
-    problem.require_gains()
-    return _conclude(
-        "analyze",
-        problem,
-        inequality,
-        effort,
-        RateSearch(effort, inequality, alpha).analyse(problem).found,
-        alpha,
-    )
+    """Find the largest certified decay rate of the problem's gains, or check the rate `alpha`.
+
+    Parameters
+    ----------
+    problem : DelayProblem
+        The plant and its network, with `gains`.
+    alpha, method, parts, functional, solver, tol, time_limit, search, progress
+        As in `design`.
+
+    Returns
+    -------
+    DelayResult
+        With `is_guaranteed`, its `alpha` is checked. Otherwise `reason` says why not.
+    """
+    return _ask("analyze", _analyze, **locals())
 
 
 def max_delay(
@@ -97,188 +112,78 @@ def max_delay(
     *,
     alpha: float = 0.0,
     method: str = "jensen",
+    parts: int = 1,
+    functional: str = "auto",
     redesign: bool = False,
-    time_scale: float | Literal["auto"] = "auto",
+    time_scale: TimeScale = "auto",
     solver: str | lk.Solver = "auto",
     tol: float = 1e-3,
     time_limit: float | None = None,
     search: Search = "root",
     progress: Progress = None,
 ) -> DelayResult:
-    """The largest last delay bound at which the problem's gains are certified to decay at `alpha`.
+    """Find the largest last delay bound at which the problem's gains are certified to decay at `alpha`.
 
-    With `redesign`, the gains are free, in the convex design conditions. With a dwell time, α is raised if
-    that is what stability under such switching needs. See `design` for the other arguments.
+    With a dwell time, α is raised if that is what stability under such switching needs.
+
+    Parameters
+    ----------
+    problem : DelayProblem
+        The plant and its network. The search starts from its last delay bound.
+    redesign : bool
+        Frees the gains, in the convex design.
+    alpha, method, parts, functional, time_scale, solver, tol, time_limit, search, progress
+        As in `design`.
+
+    Returns
+    -------
+    DelayResult
+        Its `max_delay` is the bound, in seconds.
     """
-    inequality, effort = _prepare(problem, method, alpha), Effort(solver, tol, time_limit, progress, search)
-    scale = _time_scale(time_scale)
-    if redesign and inequality is not JENSEN:
-        raise lk.LmiError(
-            "the largest delay with new gains uses the convex design, "
-            f"so the method must be jensen, not {method}"
-        )
-    if not redesign and problem.gains is None:
-        raise lk.LmiError(
-            "the problem has no gains; add them as `gains`, or have them designed (redesign=True, --redesign)"
-        )
-    searches = (
-        _longest_delay(replace(problem, mu=mu), inequality, effort, alpha, scale, redesign)
-        for mu in (_MU_CANDIDATES if leaves_mu_open(problem) else [problem.mu])
-    )
-    best = next(searches)
-    while (
-        not effort.must_stop
-        and (found := next(searches, None))
-        and (found.value > best.value or not best.candidates)
-    ):
-        best = found
-    result = _conclude("max-delay", problem, inequality, effort, best, None)
-    if best.search.status == lk.SearchStatus.ALL_FEASIBLE and result.is_guaranteed:
-        return replace(result, reason="the search ended at its own limit; longer delays may be tolerated too")
-    return result
+    return _ask("max-delay", _max_delay, **locals())
 
 
-def _longest_delay(
-    problem: DelayProblem,
-    inequality: Inequality,
-    effort: Effort,
-    alpha: float,
-    time_scale: float | None,
-    redesign: bool,
-) -> Found:
-    alpha = max(alpha, 1.001 * switching_loss(problem))
-    *fixed, start = problem.delays
-    lower = fixed[-1] + 1e-4 * (start - fixed[-1])
-    upper = min(_DELAY_RANGE * start, 100 / alpha if alpha else math.inf)
-    if upper < lower:
-        raise lk.LmiError(
-            f"alpha = {alpha:g} /s over a delay of {lower:.4g} s is beyond floating point; "
-            "the delays must be in seconds"
-        )
-
-    def search(scale: float | None, start: float, coordinates: Coordinates) -> Found:
-        def build(coordinates: Coordinates, last: float) -> DelayModel:
-            longer = replace(problem, delays=[*fixed, last])
-            if scale is None:
-                return AnalysisModel(longer, inequality, coordinates, alpha, ("last_delay",))
-            return DesignModel(longer, replace(coordinates, time_unit=scale), alpha, scale, ("last_delay",))
-
-        start = min(max(start, lower), upper)
-        return effort.search("last_delay", build, coordinates, start, alpha=alpha, lower=lower, upper=upper)
-
-    if not redesign:
-        return search(None, start, for_analysis(problem))
-    scale = time_scale or 1 / (alpha or likely_rate(problem))
-    best = search(scale, start, for_design(problem, alpha, scale))
-    for factor in (1.5, 1 / 1.5) if time_scale is None else ():
-        for _ in range(8):
-            rival = search(scale * factor, max(best.value, start * (best.value < 0)), best.coordinates)
-            if effort.must_stop or not rival.value > best.value * (1 + effort.tol):
-                break
-            best, scale = rival, scale * factor
-    return best
-
-
-def _prepare(problem: DelayProblem, method: str, alpha: float | None) -> Inequality:
+def _ask(
+    question: str, work: Callable[[Inquiry], None], problem: DelayProblem, **options: Any
+) -> DelayResult:
     if not isinstance(problem, DelayProblem):
         raise lk.LmiError(
             f"expected a DelayProblem, not a {type(problem).__name__}; build one, or use load_spec"
         )
-    if alpha is not None:
-        as_number(alpha, "alpha", 0)
-    return inequality_for(method, problem.is_markov)
+    inquiry = Inquiry(question, problem, Budget(Options(**options)))
+    try:
+        work(inquiry)
+    except KeyboardInterrupt:
+        inquiry.budget.interrupted = True
+    except BeyondBudget as obstacle:
+        if obstacle.lacks_memory and not inquiry.budget.claims:
+            raise lk.TooLargeError(str(obstacle)) from None
+        inquiry.budget.shortage = str(obstacle)
+    return conclude(inquiry)
 
 
-def _time_scale(value: Any) -> float | None:
-    return (
-        None if value == "auto" else as_number(value, "the time scale (auto, or seconds)", 0, strictly=True)
-    )
+def _design(inquiry: Inquiry) -> None:
+    inquiry.problem = replace(inquiry.problem, gains=None)
+    blueprint = Blueprint(inquiry.problem, inquiry.budget.options)
+    inquiry.route = choose_route(inquiry.budget, blueprint)
+    route = convex_route if inquiry.route == "convex" else route_by_steps
+    inquiry.outcome, inquiry.is_local = route(inquiry.budget, blueprint)
 
 
-def _conclude(
-    question: str,
-    problem: DelayProblem,
-    inequality: Inequality,
-    effort: Effort,
-    found: Found,
-    target: float | None,
-    is_local: bool = False,
-) -> DelayResult:
-    """The best candidate that the analysis form confirms, or the reason for no guarantee.
+def _analyze(inquiry: Inquiry) -> None:
+    inquiry.problem.require_gains()
+    inquiry.outcome = best_analysis(inquiry.budget, Blueprint(inquiry.problem, inquiry.budget.options))
 
-    A local search over the gains that finds nothing has not shown that there is nothing.
-    """
-    best, search = found.confirmed, found.search
-    solvers = ", ".join(dict.fromkeys(step.solver for step in effort.history if step.solver))
-    result = DelayResult(
-        question=question,
-        status=lk.Status.UNKNOWN,
-        problem=problem,
-        method=inequality.name,
-        solver=solvers,
-        solves=len(effort.history) + effort.other_solves,
-        seconds=effort.seconds,
-        history=tuple(effort.history),
-        interrupted=effort.interrupted,
-    )
-    doubt = ""
-    if effort.must_stop:
-        doubt = "interrupted" if effort.interrupted else "the time limit was reached"
-    elif search.status == lk.SearchStatus.UNKNOWN:
-        doubt = f"the solver gave {search.reason}"
-    elif found.candidates and best is not found.candidates[-1]:
-        doubt = f"the analysis form did not confirm the best point ({found.candidates[-1].verdict.reason})"
-    if best is None or best.alpha < (target or 0.0):
-        reached = best.alpha if best is not None and best.alpha > 0 else None
-        cause = _plant_at_fault(question, problem, target or 0.0)
-        status = lk.Status.UNKNOWN if (doubt or is_local) and not cause else lk.Status.INFEASIBLE
-        cause = cause or doubt or _conditions_at_fault(question, inequality, target, is_local)
-        return replace(
-            result,
-            status=status,
-            reason=cause + (f"; the best certified alpha is {rounded(reached)}" if reached else ""),
+
+def _max_delay(inquiry: Inquiry) -> None:
+    options = inquiry.budget.options
+    if options.redesign and options.method != "jensen":
+        raise lk.LmiError(
+            "the largest delay with new gains uses the convex design, "
+            f"so the method must be jensen, not {options.method}"
         )
-    certified, certificate = best.claim
-    status = lk.Status.FEASIBLE
-    reason = f"{doubt}; a better result may exist" if doubt and target is None else ""
-    if flaw := why_unstable(certified, best.alpha):
-        if target is not None:
-            reason = "a larger alpha may hold, and would need less"
-        status = lk.Status.UNKNOWN if reason or is_local else lk.Status.INFEASIBLE
-        reason = f"at alpha = {rounded(best.alpha)}, {flaw}" + f" ({reason})" * bool(reason)
-    return replace(
-        result,
-        status=status,
-        problem=certified,
-        alpha=best.alpha,
-        certificate=certificate,
-        method=certificate.method,
-        margin=best.verdict.margin,
-        reason=reason,
-    )
-
-
-def _plant_at_fault(question: str, problem: DelayProblem, alpha: float) -> str:
-    """A reason that no method could overcome, if there is one."""
-    pole = uncontrollable_pole(problem)
-    if pole is not None and pole.real >= -alpha:
-        where = f"{pole.real:.4g}{f' ± {abs(pole.imag):.4g}j' if pole.imag else ''}"
-        if pole.real >= 0:
-            return f"the plant is not stabilisable: the input cannot move its pole at {where}"
-        return f"the input cannot move the plant's pole at {where}, so no gain decays faster"
-    if question == "analyze" and not problem.is_markov:
-        rate, delay = slowest_constant_delay(problem)
-        if rate <= alpha:
-            behaviour = f"decays at only {rate:.4g} /s" if rate > 0 else "is not stable"
-            return f"with these gains the loop {behaviour} at a constant delay of {delay:.4g} s"
-    return ""
-
-
-def _conditions_at_fault(question: str, inequality: Inequality, target: float | None, is_local: bool) -> str:
-    if question == "max-delay":
-        return f"the {inequality.name} conditions have no solution even with the shortest last interval"
-    at = "even at alpha = 0" if not target else f"at alpha = {target:g}"
-    if is_local:
-        return f"a local search found no gains that meet the {inequality.name} conditions {at}"
-    kind = "convex design" if question == "design" else inequality.name
-    return f"the {kind} conditions have no solution {at} for these delays and this switching"
+    if not options.redesign and inquiry.problem.gains is None:
+        raise lk.LmiError(
+            "the problem has no gains; add them as `gains`, or have them designed (redesign=True, --redesign)"
+        )
+    inquiry.outcome = longest_delay(inquiry.budget, Blueprint(inquiry.problem, options))

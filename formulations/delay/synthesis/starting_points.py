@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.coordinates import balance, riccati_weight, unit_columns
+from formulations.delay.synthesis.coordinates import riccati_weight, solve_riccati
+from formulations.delay.theory.balancing import balance, unit_columns
 from formulations.delay.theory.roots import rightmost_root
 
 _DELAY_AWARENESS = 1.3  # about what a gain designed for the delay adds to one that ignores it
@@ -61,16 +62,37 @@ def uncontrollable_pole(problem: DelayProblem) -> complex | None:
     return None
 
 
-def predictor_gains(problem: DelayProblem) -> Iterator[np.ndarray]:
+def predictor_gains(problem: DelayProblem, one_gain: bool = False) -> Iterator[np.ndarray]:
     """Ever gentler Riccati gains, each acting on the state predicted over the middle of a mode's delays."""
     from scipy.linalg import expm
 
     longest = problem.delays[-1]
     A, B, units, inputs = _balanced(problem)
     middles = (problem.delays[:-1] + problem.delays[1:]) / (2 * longest)
+    if one_gain:
+        middles[:] = (problem.delays[0] + longest) / (2 * longest)
     natural = _natural_rate(A)
-    for rate in natural + np.geomspace(1.0, 0.003, 8):
+    for rate in natural + np.geomspace(1.0, 0.003, 12):
         if (weight := riccati_weight(A, B, rate)) is not None:
             K = -B.T @ weight
             predicted = np.array([K @ expm((A + B @ K) * middle) for middle in middles])
-            yield inputs[:, None] * predicted / units / longest
+            if np.isfinite(predicted).all():
+                yield inputs[:, None] * predicted / units / longest
+
+
+def regulator_gains(problem: DelayProblem) -> np.ndarray | None:
+    """What an engineer tries first: the LQR gain with unit weights, in the user's own units."""
+    states, inputs = problem.B.shape
+    weight = solve_riccati(problem.A, problem.B, np.eye(states), np.eye(inputs))
+    return None if weight is None else np.array([-problem.B.T @ weight] * problem.modes)
+
+
+def rough_ceiling(problem: DelayProblem, gains: np.ndarray) -> float:
+    """The decay rate at each mode's longest delay, held constant. It ranks gains at little cost."""
+    A, B, units, inputs = _balanced(problem)
+    longest = problem.delays[-1]
+    roots = (
+        rightmost_root(A, B, longest * K * units / inputs[:, None], delay / longest)
+        for K, delay in zip(gains, problem.delays[1:], strict=True)
+    )
+    return -max(root.real for root in roots) / longest

@@ -9,21 +9,39 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.coordinates import Coordinates
-from formulations.delay.synthesis.models import AnalysisModel
-from formulations.delay.theory.conditions import analysis_conditions, make_functional
-from formulations.delay.theory.functionals import Setting
-from formulations.delay.theory.inequalities import inequality_for
+from formulations.delay.theory.algebra import BALLS, FLOATS, Arithmetic, Matrix, StoredMatrices, Unknowns
+from formulations.delay.theory.analysis import decay_conditions
+from formulations.delay.theory.channel import ClosedLoop, close_loop
+from formulations.delay.theory.coordinates import Coordinates
+from formulations.delay.theory.setting import Functional
+from formulations.delay.theory.theorems import Formulation, Statement
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The functional's matrices, in `coordinates`. `shared` says that one set serves all modes."""
+    """The matrices that satisfy a formulation, in `coordinates`.
 
-    method: str
-    shared: bool
+    `channel` is the S of the input channel, or None if the functional acts on the whole state.
+    """
+
+    formulation: Formulation
     coordinates: Coordinates
     matrices: Mapping[str, np.ndarray]
+    channel: np.ndarray | None = None
+
+    @property
+    def method(self) -> str:
+        return self.formulation.method
+
+    @property
+    def shared(self) -> bool:
+        return self.formulation.shared
+
+    def evaluate(self, problem: DelayProblem) -> tuple[ClosedLoop, Functional]:
+        """The loop and the functional, in floats."""
+        loop = close_loop(problem, self.coordinates, self.channel, FLOATS)
+        statement = Statement(problem, self.formulation, self.coordinates.time_unit)
+        return loop, statement.functional(loop.C, StoredMatrices(self.matrices, FLOATS), FLOATS)[1]
 
 
 @dataclass(frozen=True)
@@ -39,61 +57,43 @@ class Verdict:
         return self.holds
 
 
-def analysis_model(problem: DelayProblem, alpha: float, certificate: Certificate) -> AnalysisModel:
-    inequality = inequality_for(certificate.method, problem.is_markov)
-    return AnalysisModel(problem, inequality, certificate.coordinates, alpha, shared=certificate.shared)
-
-
 def check_certificate(
     problem: DelayProblem, alpha: float, certificate: Certificate, exact: bool = False
 ) -> Verdict:
     try:
         with np.errstate(all="ignore"):
-            solution = analysis_model(problem, alpha, certificate).model.check(certificate.matrices)
+            solution = check_in_floats(problem, alpha, certificate)
     except (lk.LmiError, OverflowError) as error:
         return Verdict(False, exact, reason=f"the certificate does not fit the problem: {error}")
     margin = None
     if solution.is_feasible and solution.margin is not None:
         margin = solution.margin / float(max(abs(matrix).max() for matrix in certificate.matrices.values()))
-    if not exact:
-        return Verdict(
-            solution.is_feasible, False, margin, solution.reason and f"the certificate {solution.reason}"
-        )
-    failing = _first_unproved(problem, alpha, certificate)
-    return Verdict(
-        failing is None, True, margin, "" if failing is None else f"the certificate fails: {failing}"
-    )
+    failure = _failure_in_balls(problem, alpha, certificate) if exact else solution.reason
+    return Verdict(not failure, exact, margin, f"the certificate {failure}" if failure else "")
 
 
-@dataclass(frozen=True)
-class _Stored:
-    """A certificate's matrices as balls. A symmetric one is its upper triangle, as in `Model.check`."""
-
-    matrices: Mapping[str, np.ndarray]
-
-    def symmetric(self, name: str, n: int) -> lk.BallMatrix:
-        return lk.BallMatrix(np.triu(self.matrices[name]) + np.triu(self.matrices[name], 1).T)
-
-    def full(self, name: str, rows: int, cols: int) -> lk.BallMatrix:
-        return lk.BallMatrix(self.matrices[name])
+def check_in_floats(problem: DelayProblem, alpha: float, certificate: Certificate) -> lk.Solution:
+    """A model's check allows for round-off, and refuses matrices of the wrong names or shapes."""
+    model = lk.Model()
+    for name, matrix in _conditions(problem, alpha, certificate, model, FLOATS).items():
+        model.add(matrix > 0, name)
+    return model.check(certificate.matrices)
 
 
-def _first_unproved(problem: DelayProblem, alpha: float, certificate: Certificate) -> str | None:
+def _failure_in_balls(problem: DelayProblem, alpha: float, certificate: Certificate) -> str:
     """Rebuilds every condition in ball arithmetic, from the saved numbers alone."""
-    ball, unit = lk.BallMatrix, certificate.coordinates.time_unit
-    delays = [ball(delay) / unit for delay in problem.delays]
-    nominal = (problem.delays / unit).tolist()
-    inequality = inequality_for(certificate.method, problem.is_markov)
-    setting = Setting(
-        len(problem.A), delays, nominal, inequality, _Stored(certificate.matrices), ball.exp, ball.maximum
-    )
-    rates = None
-    if problem.is_markov:
-        rates = [[ball(rate) * unit for rate in row] for row in problem.rates]
-        for i, row in enumerate(rates):  # a chain is its jump rates; the saved diagonal is rounded
-            row[i] = -sum((rate for j, rate in enumerate(row) if j != i), ball(0.0))
-    functional = make_functional(setting, None if certificate.shared else ball(problem.mu or 1.0), rates)
-    rate = ball(alpha) * unit
-    A, BK = certificate.coordinates.feedback(problem)
-    conditions = analysis_conditions(setting, functional, A, BK, rate)
-    return next((name for name, matrix in conditions.items() if not matrix.is_positive_definite()), None)
+    stored = StoredMatrices(certificate.matrices, BALLS)
+    for name, matrix in _conditions(problem, alpha, certificate, stored, BALLS).items():
+        if not matrix.is_positive_definite():
+            return f"fails: {name}"
+    return ""
+
+
+def _conditions(
+    problem: DelayProblem, alpha: float, certificate: Certificate, unknowns: Unknowns, arithmetic: Arithmetic
+) -> dict[str, Matrix]:
+    unit = certificate.coordinates.time_unit
+    loop = close_loop(problem, certificate.coordinates, certificate.channel, arithmetic)
+    statement = Statement(problem, certificate.formulation, unit)
+    setting, functional = statement.functional(loop.C, unknowns, arithmetic)
+    return functional.required | decay_conditions(setting, functional, loop, arithmetic.number(alpha) * unit)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.coordinates import balance
+from formulations.delay.theory.balancing import balance
 
 _NODES = (16, 32, 64, 128)
 _DELAYS_PER_MODE = 9

@@ -3,39 +3,75 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from formulations.delay.theory.algebra import Matrix, stack
+from formulations.delay.theory.setting import Setting
 
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """A stretch of the lag axis: ξ at its two ends, and its mean if the inequality uses one."""
 
-    near: np.ndarray
-    far: np.ndarray
-    mean: np.ndarray | None
+class Stretch(NamedTuple):
+    """A stretch of the lag axis: z at its ends, their difference, and their sum less twice z's mean."""
+
+    near: Matrix
+    far: Matrix
+    change: np.ndarray
+    bend: np.ndarray | None  # None if the inequality uses no means
+
+    @property
+    def mean(self) -> Matrix:
+        return self.near - 0.5 * (self.change + self.bend)
 
 
 class Signals:
-    """Signals along consecutive stretches of the lag axis, from x = ξ(t) backwards, and `extra` free ones.
+    """x = ξ(t), z = Cx, and the past of z, when the delay splits one interval into two stretches.
 
     The form's own coordinates are x and the changes across the stretches, each in units of the square root
     of its length. Short delays then leave every block of order one. The units are powers of two, so the
     selectors are exact; as a mere change of basis they cannot affect whether a form is definite.
     """
 
-    def __init__(self, states: int, lengths: Sequence[float], means: bool, extra: int) -> None:
-        count = 1 + len(lengths) * (2 if means else 1) + extra
-        basis = iter(np.eye(count * states).reshape(count, states, -1))
-        self.x = near = next(basis)
-        self.stretches = []
-        for length in lengths:
+    def __init__(self, setting: Setting, split: int) -> None:
+        lags, has_means = setting.lags, setting.inequality.uses_means
+        owners = sorted([*lags.intervals, split])
+        sizes = [setting.C.shape[1], *[setting.width] * (len(owners) * setting.inequality.order)]
+        ends = np.cumsum([*sizes, *setting.extra_signals])
+        basis = iter(np.split(np.eye(ends[-1]), ends[:-1]))
+        self.lags, self._split = lags, split
+        self.x = next(basis)
+        self.z = near = setting.C @ self.x
+        self.stretches: dict[int, list[Stretch]] = {k: [] for k in lags.intervals}
+        for k in owners:
+            length = lags.nominal[k + 1] - lags.nominal[k]
             unit = 2.0 ** min(0, max(-20, round(math.log2(length) / 2)))
-            far = near - unit * next(basis)
-            self.stretches.append(
-                Stretch(near, far, (near + far + unit * next(basis)) / 2 if means else None)
-            )
-            near = far
+            change = unit * next(basis)
+            bend = -unit * next(basis) if has_means else None
+            self.stretches[k].append(Stretch(near, near - change, change, bend))
+            near = self.stretches[k][-1].far
+        self.y = self.stretches[split][0].far
         self.extra = list(basis)
+
+    def near(self, k: int) -> Matrix:
+        """z(t − h_k)."""
+        return self.stretches[k][0].near
+
+    def far(self, k: int) -> Matrix:
+        """z(t − h_{k+1})."""
+        return self.stretches[k][-1].far
+
+    def change(self, k: int) -> np.ndarray:
+        """z(t − h_k) − z(t − h_{k+1})."""
+        return np.sum([stretch.change for stretch in self.stretches[k]], axis=0)
+
+    def change_to(self, last: int) -> np.ndarray:
+        """z(t) − z(t − h_{last+1})."""
+        return np.sum([self.change(k) for k in self.stretches if k <= last], axis=0)
+
+    def eta_with_means(self, filling: Stretch) -> Matrix:
+        """x and each interval's mean, when the delay is at an end, so that one stretch fills its interval."""
+        means = [(filling if k == self._split else own[0]).mean for k, own in self.stretches.items()]
+        return stack([self.x, *means])
+
+    def mean_derivatives(self) -> list[Matrix]:
+        return [self.change(k) * (1 / self.lags.length(k)) for k in self.stretches]

@@ -1,0 +1,47 @@
+"""Switching laws: an average dwell time, a Markov chain, or none."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import lmikit as lk
+from formulations.inputs import as_matrix
+
+if TYPE_CHECKING:
+    from formulations.delay.problem.loop import DelayProblem
+
+
+def as_rates(value: Any, modes: int) -> np.ndarray:
+    rates = as_matrix(value, f"rates (a row and a column for each of the {modes} modes)", modes, modes)
+    for i, row in enumerate(rates):
+        leaving = np.delete(row, i)
+        if (leaving < 0).any():
+            raise lk.LmiError(
+                f"row {i + 1} of rates has a negative entry off the diagonal; rates of jumps are at least 0"
+            )
+        if abs(row.sum()) > 1e-9 * abs(row).sum():
+            raise lk.LmiError(
+                f"row {i + 1} of rates sums to {row.sum():g}, "
+                "but each row must sum to zero: set its diagonal "
+                f"entry to {-leaving.sum():.12g} (entries are jumps per second, not probabilities)"
+            )
+    return rates
+
+
+def jump_factor(problem: DelayProblem) -> float:
+    """μ: how much the functional may grow at a switch. It is 1 where nothing says otherwise."""
+    return 1.0 if problem.mu is None or problem.modes == 1 else problem.mu
+
+
+def leaves_mu_open(problem: DelayProblem) -> bool:
+    return problem.mu is None and problem.dwell_time is not None and problem.modes > 1
+
+
+def switching_loss(problem: DelayProblem) -> float:
+    """What switching at the stated average dwell time takes from α."""
+    if problem.dwell_time is None:
+        return 0.0
+    return math.log(jump_factor(problem)) / (2 * problem.dwell_time)

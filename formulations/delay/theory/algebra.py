@@ -1,0 +1,85 @@
+"""The algebra in which the theorems are written.
+
+Each theorem is written once, for any kind of number: lmikit expressions to build its LMIs, floats to
+evaluate a certificate, and balls to prove it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+import lmikit as lk
+
+Matrix = Any
+Scalar = Any
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    number: Callable[[Any], Matrix]  # from floats that are exact data
+    from_ball: Callable[[lk.BallMatrix], Matrix]
+    exp: Callable[[Scalar], Scalar]
+    maximum: Callable[[Scalar, Scalar], Scalar]
+
+
+FLOATS = Arithmetic(lambda value: value, lk.BallMatrix.midpoint, lk.exp, lk.maximum)  # and expressions
+BALLS = Arithmetic(lk.BallMatrix, lambda ball: ball, lk.BallMatrix.exp, lk.BallMatrix.maximum)
+
+
+class Unknowns(Protocol):
+    """Where a theorem's matrices come from: an `lk.Model`, or a certificate."""
+
+    def symmetric(self, name: str, n: int) -> Matrix: ...
+
+    def full(self, name: str, rows: int, cols: int) -> Matrix: ...
+
+
+@dataclass(frozen=True)
+class StoredMatrices:
+    """A certificate's matrices as unknowns. A symmetric one is its upper triangle, as in `Model.check`."""
+
+    matrices: Mapping[str, np.ndarray]
+    arithmetic: Arithmetic
+
+    def symmetric(self, name: str, n: int) -> Matrix:
+        return self.arithmetic.number(np.triu(self.matrices[name]) + np.triu(self.matrices[name], 1).T)
+
+    def full(self, name: str, rows: int, cols: int) -> Matrix:
+        return self.arithmetic.number(self.matrices[name])
+
+
+class Requirements(dict[str, Matrix]):
+    """Matrices that must be positive definite, by name."""
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        super().__init__()
+        self.unknowns = unknowns
+
+    def definite(self, name: str, side: int) -> Matrix:
+        """A new positive definite unknown."""
+        self[f"{name} > 0"] = matrix = self.unknowns.symmetric(name, side)
+        return matrix
+
+
+def square(selector: Matrix, weight: Matrix) -> Matrix:
+    """The matrix of the form selector'·weight·selector."""
+    return selector.T @ weight @ selector
+
+
+def cross(left: Matrix, weight: Matrix, right: Matrix) -> Matrix:
+    """The matrix of the form 2·left'·weight·right."""
+    half = left.T @ weight @ right
+    return half + half.T
+
+
+def stack(selectors: Sequence[Matrix]) -> Matrix:
+    """Selectors, one beneath the other."""
+    if all(isinstance(selector, np.ndarray) for selector in selectors):
+        return np.vstack(selectors)
+    ends = np.cumsum([selector.shape[0] for selector in selectors])
+    slots = np.split(np.eye(ends[-1]), ends[:-1], axis=1)
+    return sum(slot @ selector for slot, selector in zip(slots, selectors, strict=True))

@@ -1,0 +1,31 @@
+"""Units for the states and inputs that do not depend on those that the plant came in."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def balance(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    """Units for the states that bring the entries of [A B] nearest to one size, in the logarithm.
+
+    The fit is the same in any units of the states, the inputs and time. Entries that stay far below the
+    others, such as round-off, lose their say.
+    """
+    states, inputs = B.shape
+    both = np.hstack([A, B])
+    rows, columns = both.nonzero()
+    equations = np.zeros((len(rows), states + inputs + 1))
+    equations[np.arange(len(rows)), rows] += 1.0
+    equations[np.arange(len(rows)), columns] -= 1.0
+    equations[:, -1] = 1.0
+    sizes, weights = np.log(abs(both[rows, columns])), np.ones(len(rows))
+    for _ in range(6):
+        fit = np.linalg.lstsq(equations * weights[:, None], sizes * weights)[0]
+        weights = 1 / (1 + np.maximum(equations @ fit - sizes, 0.0) / 3)
+    return np.diag(np.exp(fit[:states] - fit[:states].mean()))
+
+
+def unit_columns(B: np.ndarray) -> np.ndarray:
+    """Factors that give each column of B the length one."""
+    lengths = np.linalg.norm(B, axis=0)
+    return 1 / np.where(lengths > 0, lengths, 1.0)

@@ -1,0 +1,103 @@
+"""The theorems by name, and stating one for a problem. A new theorem is a file, and a line here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+import lmikit as lk
+from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.switching import jump_factor
+from formulations.delay.theory import dwell_time, markov, markov_v1
+from formulations.delay.theory.algebra import Arithmetic, Matrix, Scalar, Unknowns
+from formulations.delay.theory.inequalities import inequality_for
+from formulations.delay.theory.lags import cut_modes
+from formulations.delay.theory.setting import Functional, Setting
+
+THEOREMS: dict[str, Callable[[Setting], Functional]] = {
+    "dwell-time": dwell_time.functional,
+    "markov": markov.functional,
+    "markov-v1": markov_v1.functional,
+}
+MOST_PARTS = 64
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """Which conditions. `shared` says that one set of matrices serves all modes, so any law is covered."""
+
+    theorem: str
+    method: str
+    shared: bool
+    parts: int = 1
+
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether it speaks of the mean square, and not of every path."""
+        return self.theorem.startswith("markov")
+
+
+class Scalars(NamedTuple):
+    """What a search may move, in the unit of the user's time. None stands for the problem's own value."""
+
+    mu: Scalar | None = None
+    last_delay: Scalar | None = None
+
+
+class Statement(NamedTuple):
+    """A formulation for a problem, in a unit of time."""
+
+    problem: DelayProblem
+    formulation: Formulation
+    time_unit: float
+
+    def functional(
+        self,
+        C: Matrix,
+        unknowns: Unknowns,
+        arithmetic: Arithmetic,
+        scalars: Scalars = Scalars(),  # noqa: B008  (a tuple is never changed)
+        extra_signals: tuple[int, ...] = (),
+    ) -> tuple[Setting, Functional]:
+        problem, formulation, unit = self
+        self._require_fit(C)
+        delays = [arithmetic.number(delay) for delay in problem.delays.tolist()]
+        if scalars.last_delay is not None:
+            delays[-1] = scalars.last_delay
+        lags = cut_modes([h / unit for h in delays], (problem.delays / unit).tolist(), formulation.parts)
+        mu = arithmetic.number(jump_factor(problem)) if scalars.mu is None else scalars.mu
+        setting = Setting(
+            C,
+            lags,
+            inequality_for(formulation.method),
+            unknowns,
+            arithmetic,
+            mu=None if formulation.shared else mu,
+            rates=self._rates(arithmetic) if formulation.is_stochastic else (),
+            extra_signals=extra_signals,
+        )
+        return setting, THEOREMS[formulation.theorem](setting)
+
+    def _rates(self, arithmetic: Arithmetic) -> list[list[Scalar]]:
+        """A chain is its jump rates, so the diagonal is computed: a stated one is rounded."""
+        jumps = self.problem.rates - np.diag(self.problem.rates.diagonal())
+        rates = [[arithmetic.number(rate) * self.time_unit for rate in row] for row in jumps.tolist()]
+        for i, row in enumerate(rates):
+            row[i] = -sum(row)
+        return rates
+
+    def _require_fit(self, C: Matrix) -> None:
+        """A stored certificate may name anything."""
+        formulation = self.formulation
+        if formulation.theorem not in THEOREMS:
+            raise lk.LmiError(f"unknown theorem {formulation.theorem!r}")
+        if formulation.is_stochastic and not self.problem.is_markov:
+            raise lk.LmiError("its theorem needs a rate matrix")
+        if self.problem.is_markov and not (formulation.is_stochastic or formulation.shared):
+            raise lk.LmiError("its theorem needs a dwell time")
+        is_plain = (formulation.method, formulation.parts, C.shape[0]) == ("jensen", 1, C.shape[1])
+        if formulation.theorem == "markov-v1" and not is_plain:
+            raise lk.LmiError("its theorem takes only the jensen method, on whole modes and the whole state")
