@@ -1,5 +1,7 @@
 """Each benchmark times lmikit beside its rival in the same run, and reports the ratio."""
 
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -10,6 +12,7 @@ LINES = []
 
 def pytest_addoption(parser):
     parser.addoption("--sdplib", type=Path, help="a folder of SDPLIB's .dat-s files, with their optima.csv")
+    parser.addoption("--compleib", type=Path, help="a folder of COMPleib's plants, as JSON files")
     parser.addoption("--figures", type=Path, help="a folder for the plots")
 
 
@@ -17,6 +20,36 @@ def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("ratios")
     for line in LINES:
         terminalreporter.write_line(line)
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """The command `lmikit-delay` of release 320f813, from the project's history."""
+    folder, project = tmp_path_factory.mktemp("release"), Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", "320f813"], cwd=project, capture_output=True, check=False)
+    if archive.returncode:
+        pytest.skip("this checkout lacks the history")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return command_from(folder)
+
+
+@pytest.fixture(scope="session")
+def current():
+    """The same command of this checkout, started in the same way."""
+    return command_from(Path(__file__).parents[1])
+
+
+def command_from(folder):
+    start = "from formulations.delay.cli.main import main; sys.exit(main())"
+    return [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(folder)!r}); {start}"]
+
+
+@pytest.fixture
+def compleib(pytestconfig):
+    folder = pytestconfig.getoption("--compleib")
+    if folder is None:
+        pytest.skip("give --compleib FOLDER")
+    return folder
 
 
 @pytest.fixture

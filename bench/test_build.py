@@ -5,7 +5,8 @@ from problems import Cvxpy, Lmikit, Picos, lyapunov, printed_design
 
 from formulations import delay
 from formulations.delay.synthesis.coordinates import for_design
-from formulations.delay.synthesis.models import DesignModel
+from formulations.delay.synthesis.models import Blueprint
+from formulations.delay.synthesis.options import Options
 
 GRID = delay.load_spec("nine-bus")
 MODELS = {
@@ -30,7 +31,9 @@ def test_build_and_compile(name, race, report):
 
 def test_parameter_update(race, report):
     coordinates = for_design(GRID, 1.0, 1.0)
-    compiled, *fresh = (DesignModel(GRID, coordinates, 1.0, 1.0, ("alpha",)).model for _ in range(21))
+    compiled, *fresh = (
+        Blueprint(GRID, Options(), 1.0).build(coordinates, 1.0, ("alpha",)).model for _ in range(21)
+    )
     compiled.compile()
 
     def update():

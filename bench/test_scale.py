@@ -1,4 +1,4 @@
-"""Whole designs on a ring of generators, as the states and the modes grow."""
+"""Whole convex designs on a ring of generators, as the states and the modes grow."""
 
 import json
 
@@ -33,7 +33,7 @@ def measure(folder):
                 command = (
                     [*BASELINE, path]
                     if route == "CVXPY"
-                    else [*DESIGN, path, "--time-scale", 1, "--solver", route]
+                    else [*DESIGN, path, "--route", "convex", "--time-scale", 1, "--solver", route]
                 )
                 key = states, modes, route
                 results[key] = results.get(key) or run(

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 import lmikit as lk
 from formulations import delay
 from formulations.delay.synthesis.coordinates import for_analysis, for_design
-from formulations.delay.synthesis.models import AnalysisModel, DesignModel
-from formulations.delay.theory.inequalities import JENSEN
+from formulations.delay.synthesis.models import Blueprint
+from formulations.delay.synthesis.options import Options
 from lmikit.conic.margin import margin_problem
 from lmikit.solvers.adapters import square_layout
 from lmikit.solvers.threads import single_blas_thread
@@ -41,7 +41,9 @@ class Qics:
 def test_one_solve(name, race, report):
     """The largest margin of the design LMIs at α = 1.1, in Riccati coordinates. Times include our check."""
     grid = delay.load_spec(name)
-    strict = margin_problem(DesignModel(grid, for_design(grid, 1.1, 1.0), 1.1, 1.0).model.compile()).problem
+    strict = margin_problem(
+        Blueprint(grid, Options(), 1.0).build(for_design(grid, 1.1, 1.0), 1.1).model.compile()
+    ).problem
     problem = lk.ConicProblem(strict.c, strict.A, strict.b, strict.cones, structure=strict.structure)
     routes = {name: (name, {}) for name in ("native", "sdpa", "clarabel", "scs")}
     routes |= {
@@ -78,12 +80,14 @@ def conditions():
     for kind, problem, alpha in (("dwell-time", grid, 1.0), ("Markov", motor, 1.35)):
         yield (
             f"{kind} analysis",
-            AnalysisModel(problem, JENSEN, for_analysis(problem), alpha, ("alpha",)).model,
+            Blueprint(problem, Options()).build(for_analysis(problem), alpha, ("alpha",)).model,
             alpha,
         )
         yield (
             f"{kind} design",
-            DesignModel(problem, for_design(problem, alpha, 1.0), alpha, 1.0, ("alpha",)).model,
+            Blueprint(problem, Options(), 1.0)
+            .build(for_design(problem, alpha, 1.0), alpha, ("alpha",))
+            .model,
             alpha,
         )
 

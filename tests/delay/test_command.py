@@ -11,7 +11,7 @@ from formulations import delay
 from formulations.delay.cli.main import main
 
 DATA = Path(__file__).parents[1] / "data"
-SAMPLES = sorted(DATA.glob("result-v1-*.json"))
+SAMPLES = sorted(DATA.glob("result-v*.json"))
 
 
 def test_design_prints_json_and_saves_what_verify_accepts(tmp_path, command):
@@ -31,12 +31,18 @@ def test_design_prints_json_and_saves_what_verify_accepts(tmp_path, command):
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
-def test_version_1_results_open_whole(sample, tmp_path):
+def test_stored_results_open_whole(sample, tmp_path):
     assert delay.verify_file(sample) and delay.verify_file(sample, exact=True)
-    delay.save_result(delay.load_result(sample), tmp_path / "again.json")
+    result = delay.load_result(sample)
+    delay.save_result(result, tmp_path / "again.json")
+    assert delay.verify_file(tmp_path / "again.json", exact=True)
     before, after = (json.loads(path.read_text()) for path in (sample, tmp_path / "again.json"))
+    assert after.pop("version") == 2 >= before.pop("version")
     assert after.pop("ceiling") == pytest.approx(before.pop("ceiling"))
-    assert after == before
+    assert before.pop("certificate").items() <= after.pop("certificate").items()
+    assert before.items() <= after.items()
+    run = delay.simulate(result, duration=1, runs=20 if result.problem.is_markov else 1)
+    assert (np.sqrt(run.mean_square) <= run.bound).all()
 
 
 def scaled(table, key, factor):
@@ -71,6 +77,24 @@ def test_a_changed_result_is_rejected(tmp_path, command, change, flags):
     assert (status, output.startswith("No guarantee")) == (1, True)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"theorem": "markov"},
+        {"theorem": "other"},
+        {"parts": 3},
+        {"channel": None},
+        {"channel": [[1.0]]},
+        {"channel": [[1.0, 1.0], [1.0, 1.0]]},
+    ],
+)
+def test_a_changed_formulation_is_rejected(tmp_path, change):
+    table = json.loads((DATA / "result-v2-channel.json").read_text())
+    table["certificate"] |= change
+    (tmp_path / "r.json").write_text(json.dumps(table))
+    assert not delay.verify_file(tmp_path / "r.json", exact=True)
+
+
 def test_verify_loads_no_solver(python):
     code = (
         "import sys; from formulations import delay; "
@@ -89,7 +113,7 @@ def test_verify_loads_no_solver(python):
         (["design", "dc-motor", "--time-scale", "-1"], "time scale"),
         (["design", "dc-motor", "--output", DATA / "missing" / "r.json"], "folder does not exist"),
         (["design", DATA / "spec-v1.toml", "--output", DATA / "spec-v1.toml"], "would replace the input"),
-        (["design", "dc-motor-markov", "--method", "wirtinger"], "Markov"),
+        (["design", "dc-motor", "--parts", "0"], "parts must be a whole number"),
         (["verify", DATA / "spec-v1.toml"], "not a saved result"),
         (["boundaries", "dc-motor-markov"], "give a trace"),
     ],

@@ -199,8 +199,3 @@ def test_both_searches_agree():
     root, plain = (delay.design(SINGLE, time_scale=1, search=search) for search in ("root", "bisection"))
     assert root.alpha == pytest.approx(plain.alpha, abs=1e-3)
     assert root.solves < plain.solves
-
-
-def test_wirtinger_is_refused_for_markov_switching():
-    with pytest.raises(lk.LmiError, match="wirtinger method is not proved for Markov"):
-        delay.design(delay.load_spec("dc-motor-markov"), method="wirtinger")

@@ -52,22 +52,27 @@ def test_designs_whose_reference_stops_short(inner, mu, reference):
 
 @pytest.mark.parametrize(
     ("p", "q", "reference"),
-    [
-        (3.5, 0.5, 1.598),
-        (3.5, 3.5, 1.678),
-        (0.5, 3.5, 1.711),
-        (2.5, 0.5, 1.674),
-        (2.5, 2.5, 1.750),
-        (0.5, 2.5, 1.766),
-        (1.5, 0.5, 1.758),
-        (1.5, 1.5, 1.812),
-        (0.5, 1.5, 1.818),
-    ],
+    [(3.5, 0.5, 1.907), (35, 5, 1.924), (350, 50, 1.925), (0.5, 3.5, 2.387), (5, 35, 6.329)],
 )
 def test_markov_designs(p, q, reference):
+    result = delay.design(replace(delay.load_spec("dc-motor-markov"), rates=[[-p, p], [q, -q]]))
+    assert_proved(result)
+    assert result.alpha == pytest.approx(reference, rel=0.002)
+
+
+@pytest.mark.parametrize(("p", "q", "older"), [(3.5, 3.5, 1.678), (0.5, 2.5, 1.766), (1.5, 0.5, 1.758)])
+def test_kernels_beat_the_older_markov_theorem(p, q, older):
     result = delay.design(replace(delay.load_spec("dc-motor-markov"), rates=[[-p, p], [q, -q]]), time_scale=1)
     assert_proved(result)
-    assert result.alpha == pytest.approx(reference, abs=0.005)
+    assert result.alpha > older
+
+
+@pytest.mark.parametrize(("parts", "reference"), [(1, 2.003), (2, 2.104), (4, 2.151)])
+def test_splitting_a_mode(parts, reference):
+    problem = delay.DelayProblem(MOTOR.A, MOTOR.B, [0.02, 0.3], gains=[-927.4, -115.25])
+    result = delay.analyze(problem, method="wirtinger-refined", parts=parts)
+    assert_proved(result)
+    assert result.alpha == pytest.approx(reference, abs=0.003)
 
 
 @pytest.mark.parametrize(

@@ -7,30 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from loops import METHODS, assert_decays_as_promised, random_problem
 from scipy.special import lambertw
 
 from formulations import delay
 from formulations.delay.theory.certificate import check_in_floats
 from formulations.delay.theory.roots import rightmost_root
 
-METHODS = ["jensen", "wirtinger", "wirtinger-refined"]
 MOTOR = delay.load_spec("dc-motor")
-
-
-def random_problem(seed):
-    random = np.random.default_rng(seed)
-    states, modes = random.integers(1, 3, endpoint=True), random.integers(1, 3, endpoint=True)
-    bounds = np.cumsum(random.uniform(0.02, 0.08, modes + 1) * np.r_[random.integers(2), np.ones(modes)])
-    A, B = random.normal(size=(states, states)), random.normal(size=(states, random.integers(1, 3)))
-    return delay.DelayProblem(A, B, bounds, mu=random.choice([None, 1.0, 1.5]))
-
-
-def assert_decays_as_promised(result, pattern):
-    run = delay.simulate(result, pattern, duration=10 / result.alpha, seed=1)
-    size = np.linalg.norm(run.states, axis=1)
-    assert (size <= run.bound).all()
-    half = len(size) // 2  # the bound's overshoot could hide a slow decay, so the ratio must not grow either
-    assert (size / run.bound)[half:].max() <= 2 * (size / run.bound)[:half].max()
 
 
 @settings(max_examples=20)

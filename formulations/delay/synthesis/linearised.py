@@ -10,12 +10,13 @@ import numpy as np
 import lmikit as lk
 from formulations.delay.synthesis.budget import Budget
 from formulations.delay.synthesis.claim import Claim
+from formulations.delay.synthesis.models import sparse_loop
 from formulations.delay.synthesis.size import ModelSize
 from formulations.delay.synthesis.tangents import MOVING, Moving
 from formulations.delay.theory.algebra import FLOATS, Matrix, Scalar, StoredMatrices
 from formulations.delay.theory.analysis import decay_conditions
 from formulations.delay.theory.balancing import unit_columns
-from formulations.delay.theory.channel import ClosedLoop, close_loop
+from formulations.delay.theory.channel import ClosedLoop
 from formulations.delay.theory.theorems import Statement
 
 _SPREAD = 4.0  # of the functional's trust region, over that of the gains
@@ -40,7 +41,7 @@ class LinearisedModel:
     def __init__(self, claim: Claim, limits: StepLimits) -> None:
         self.model, self._claim = lk.Model(), claim
         problem, certificate = claim.problem, claim.certificate
-        self._loop = close_loop(problem, certificate.coordinates, certificate.channel, FLOATS)
+        self._loop = sparse_loop(problem, certificate.coordinates, certificate.channel)
         self._inverse = np.linalg.inv(certificate.coordinates.states)
         self._moving = self._moving_loop(limits)
         self._rise = self.model.scalar("rise")
@@ -66,8 +67,8 @@ class LinearisedModel:
         factors = [Moving(F, steps[i % count]) for i, F in enumerate(loop.F)]
         if self._claim.certificate.channel is None:
             return replace(loop, F=factors)
-        # C turns out of its own span only, since F already moves the gains within it.
-        outside = np.linalg.svd(loop.C)[2][len(loop.C) :]
+        # C, which is [I 0], turns out of its own span only, since F already moves the gains within it.
+        outside = np.eye(len(loop.A))[len(loop.C) :]
         turn = self._unit_box("step of C", (len(loop.C), len(outside))) @ outside
         return replace(loop, F=factors, C=Moving(loop.C, limits.radius * turn))
 

@@ -17,7 +17,7 @@ from formulations.delay.theory.algebra import FLOATS, Matrix
 from formulations.delay.theory.analysis import decay_conditions
 from formulations.delay.theory.balancing import balance, unit_columns
 from formulations.delay.theory.certificate import Certificate
-from formulations.delay.theory.channel import close_loop, distinct_rows, orthonormal_mixing
+from formulations.delay.theory.channel import ClosedLoop, align, close_loop, distinct_rows
 from formulations.delay.theory.convex_design import FreeGains, design_conditions
 from formulations.delay.theory.coordinates import Coordinates
 from formulations.delay.theory.theorems import Formulation, Scalars, Statement
@@ -26,6 +26,7 @@ from formulations.delay.theory.theorems import Formulation, Scalars, Statement
 _LEAST_COUPLED_MU = 1.0005
 # Condition numbers: of coordinates against balanced ones, and of a P that needs no new ones.
 _MOST_STRETCH, _TOLERABLE_P = 1e6, 1e3
+_ROUND_OFF = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,12 @@ class DelayModel:
         raise NotImplementedError
 
 
+def sparse_loop(problem: DelayProblem, coordinates: Coordinates, channel: np.ndarray | None) -> ClosedLoop:
+    """The loop without the round-off in C's zeros, which would fill the model in. The check keeps it."""
+    loop = close_loop(problem, coordinates, channel, FLOATS)
+    return replace(loop, C=np.where(abs(loop.C) < _ROUND_OFF, 0.0, loop.C))
+
+
 class AnalysisModel(DelayModel):
     def __init__(
         self, blueprint: Blueprint, coordinates: Coordinates, alpha: float, varying: tuple[str, ...]
@@ -128,8 +135,8 @@ class AnalysisModel(DelayModel):
         super().__init__(blueprint, coordinates, alpha, varying)
         self._channel = None
         if blueprint.width < len(self.problem.A):
-            self._channel = orthonormal_mixing(self.problem.gains, coordinates)
-        loop = close_loop(self.problem, coordinates, self._channel, FLOATS)
+            self.coordinates, self._channel = align(self.problem.gains, coordinates)
+        loop = sparse_loop(self.problem, self.coordinates, self._channel)
         self._state_functional(loop.C)
         self._require(decay_conditions(self._setting, self._functional, loop, self._alpha))
 

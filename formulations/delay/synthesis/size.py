@@ -46,7 +46,7 @@ def model_size(problem: DelayProblem, formulation: Formulation, width: int, is_d
     side = n + (intervals + 1) * inequality.order * r
     vertices = cases * _VERTICES[formulation.method]
     # Every entry of Cf meets every other in W, and every entry of f meets those of η in P.
-    entries = intervals * (r * (2 * n + intervals * r / 2)) ** 2 / 2 + eta * n * (n + intervals * r)
+    entries = intervals * (r * (n + intervals * r / 2 + r)) ** 2 / 2 + eta * n * (n + intervals * r)
     if is_design:
         unknowns, side = unknowns + n * n + modes * m * n, side + 2 * n
         entries = intervals**2 * n * n + n**3

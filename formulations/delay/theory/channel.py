@@ -36,13 +36,14 @@ def distinct_rows(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array(list(numbers)), np.eye(len(numbers))[picks]
 
 
-def orthonormal_mixing(gains: np.ndarray, coordinates: Coordinates) -> np.ndarray:
-    """An S that makes C's rows orthonormal, though the gains are often nearly parallel."""
+def align(gains: np.ndarray, coordinates: Coordinates) -> tuple[Coordinates, np.ndarray]:
+    """Rotated coordinates and an S that make C nearly [I 0], though the gains are often nearly parallel."""
     rows = (lk.BallMatrix(distinct_rows(gains)[0]) @ coordinates.states).midpoint()
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = 1.0
-    left, sizes, _ = np.linalg.svd(rows / lengths[:, None], full_matrices=False)
-    return (left / np.maximum(sizes, _PARALLEL)).T / lengths
+    left, sizes, right = np.linalg.svd(rows / lengths[:, None])
+    mixing = (left / np.maximum(sizes, _PARALLEL)).T / lengths
+    return Coordinates(coordinates.states @ right.T, coordinates.time_unit), mixing
 
 
 def close_loop(
