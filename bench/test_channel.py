@@ -30,9 +30,7 @@ def test_analysis_of_the_ring(benchmark, report, current, released, tmp_path):
     spec.write_text(json.dumps(delay.load_spec(saved).to_dict()))
     now = benchmark.pedantic(run, (*current, "analyze", spec, "--json"))
     before = run(*released, "analyze", spec, "--json")
-    report(
-        f"20-state ring, convex: alpha {designed.answer['alpha']:.4f} in {designed.seconds:.0f} s"
-    )
+    report(f"20-state ring, convex: alpha {designed.answer['alpha']:.4f} in {designed.seconds:.0f} s")
     report(compared("analysis of its gains", now, before))
     assert before.seconds >= 8 * now.seconds and now.answer["alpha"] >= 0.997 * before.answer["alpha"]
 

@@ -95,6 +95,21 @@ class BallMatrix:
         with _precision():
             return self._like(self._scalar().exp())
 
+    def expm(self) -> BallMatrix:
+        """The exponential of a square matrix."""
+        with _precision():
+            return BallMatrix(self._balls.exp())
+
+    def norm(self) -> BallMatrix:
+        """The Frobenius norm, as a scalar."""
+        with _precision():
+            squares: Any = sum(entry * entry for entry in self._balls.entries())
+            return self._like(squares.nonnegative_part().sqrt())
+
+    def is_zero(self) -> bool:
+        """True only if every entry is exactly zero."""
+        return all(entry.is_zero() for entry in self._balls.entries())
+
     def maximum(self, other: Any) -> BallMatrix:
         """The larger of two scalars."""
         with _precision():

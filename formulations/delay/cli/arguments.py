@@ -7,7 +7,7 @@ import argparse
 import lmikit as lk
 from formulations.delay.files.specs import EXAMPLES
 from formulations.delay.runtime.delay_patterns import PATTERNS
-from formulations.delay.synthesis.options import FUNCTIONALS, ROUTES
+from formulations.delay.synthesis.options import FUNCTIONALS, LIMITS, ROUTES
 from formulations.delay.theory.inequalities import METHODS
 
 
@@ -42,8 +42,7 @@ _OPTIONS: dict[str, dict] = {
     "--alpha": {"type": float, "help": "the decay rate to certify, per second"},
     "--method": {
         "choices": list(METHODS),
-        "default": "jensen",
-        "help": "the conditions (default: jensen, the fastest)",
+        "help": "the conditions (default: jensen, the fastest, or those of a saved result that is analysed)",
     },
     "--parts": {"type": int, "metavar": "N", "help": "cut each mode into N parts, for a tighter answer"},
     "--functional": {
@@ -61,6 +60,7 @@ _OPTIONS: dict[str, dict] = {
         "help": "1/lambda of the design conditions (default: auto)",
     },
     "--max-gain": {"type": float, "metavar": "NORM", "help": "a bound on each gain's spectral norm"},
+    "--vary": {"choices": LIMITS, "help": "the last delay bound (the default), or the longest period"},
     "--redesign": {"action": "store_true", "help": "choose new gains for the longest delay"},
     "--solver": {
         "default": "auto",
@@ -119,7 +119,7 @@ _COMMANDS = {
     "analyze": ("the largest alpha for the spec's gains", f"spec --alpha {_SEARCH} --output"),
     "max-delay": (
         "the largest last delay bound at --alpha (default 0)",
-        f"spec --alpha --redesign --time-scale {_SEARCH} --output",
+        f"spec --alpha --vary --redesign --time-scale {_SEARCH} --output",
     ),
     "benefit": ("what switching gains over one robust gain", f"spec --time-scale --max-gain {_SEARCH}"),
     "boundaries": (

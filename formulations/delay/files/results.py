@@ -6,6 +6,7 @@ import json
 import math
 import operator
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,15 @@ from formulations.delay.synthesis.result import DelayResult, verify
 from formulations.delay.theory.certificate import Certificate, Verdict
 from formulations.delay.theory.coordinates import Coordinates
 from formulations.delay.theory.theorems import MOST_PARTS, Formulation
-from formulations.inputs import as_count, as_matrix, as_number, as_square
+from formulations.inputs import as_array, as_count, as_matrix, as_number, as_square
 
 _DERIVED_CLAIMS = {
     "mu": operator.eq,
     "min_dwell_time": operator.gt,
     "decay_rate": operator.lt,
     "max_delay": operator.lt,
+    "max_period": operator.lt,
+    "overshoot": operator.gt,
 }
 
 
@@ -39,7 +42,8 @@ def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
     }
     table |= {"problem": problem, "certificate": None}
     if certificate is not None:
-        del problem["gains"]  # they stand once, at the top
+        for key in ("gains", "input_gains"):  # they stand once, at the top
+            problem.pop(key, None)
         table["certificate"] = _stored(certificate)
     entries = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in table.items())
     lk.write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
@@ -53,13 +57,31 @@ def _stored(certificate: Certificate) -> dict[str, Any]:
         "time_unit": certificate.coordinates.time_unit,
         "coordinates": certificate.coordinates.states.tolist(),
         "channel": None if certificate.channel is None else certificate.channel.tolist(),
+        "nodes": [list(nodes) for nodes in certificate.nodes],
         "matrices": {name: matrix.tolist() for name, matrix in certificate.matrices.items()},
     }
 
 
 def load_result(path: str | os.PathLike[str]) -> DelayResult:
-    """Read a saved result as it stands. Nothing is checked until `verify`."""
-    return _read(Path(path))[0]
+    """Read a saved result, and check its certificate in floating point.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that `save_result` or `--output` wrote, in any released version.
+
+    Returns
+    -------
+    DelayResult
+        If the certificate does not hold, its status is `unknown`, and `reason` says what fails.
+    """
+    result = _read(Path(path))[0]
+    if result.certificate is None:
+        return replace(result, status=lk.Status.UNKNOWN) if result.is_guaranteed else result
+    verdict = verify(result)
+    if verdict or (verdict.margin is not None and not result.is_guaranteed):
+        return result
+    return replace(result, status=lk.Status.UNKNOWN, reason=verdict.reason, margin=verdict.margin)
 
 
 def verify_file(path: str | os.PathLike[str], *, exact: bool = False) -> Verdict:
@@ -78,7 +100,9 @@ def _follows(key: str, stated: object, derived: float | None) -> bool:
     """Whether the stated figure is the derived one, or on its safe side."""
     if not isinstance(stated, float | int) or derived is None:
         return False
-    return math.isclose(stated, derived, rel_tol=1e-9) or _DERIVED_CLAIMS[key](stated, derived)
+    return math.isclose(stated, derived, rel_tol=1e-3 if key == "overshoot" else 1e-9) or _DERIVED_CLAIMS[
+        key
+    ](stated, derived)
 
 
 def _read(path: Path) -> tuple[DelayResult, dict[str, Any]]:
@@ -104,19 +128,26 @@ def _result(table: dict[str, Any]) -> DelayResult:
         alpha=None if stored is None else as_number(table["alpha"], "alpha"),
         certificate=None if stored is None else _certificate(stored, table["method"], problem),
         route=table.get("route"),
+        varied=_varied(table),
         **{key: table[key] for key in plain},
     )
+
+
+def _varied(table: dict[str, Any]) -> str | None:
+    if table["question"] != "max-delay":
+        return None
+    return "period" if "max_period" in table else "delay"
 
 
 def _from_version_1(stored: dict[str, Any], problem: DelayProblem) -> dict[str, Any]:
     """Version 1 had one theorem for each law, on whole modes and the whole state."""
     theorem = "markov-v1" if problem.is_markov else "dwell-time"
-    return {**stored, "theorem": theorem, "parts": 1, "channel": None}
+    return {**stored, "theorem": theorem, "parts": 1, "channel": None, "nodes": []}
 
 
 def _certificate(stored: dict[str, Any], method: str, problem: DelayProblem) -> Certificate:
     problem.require_gains()
-    states = len(problem.A)
+    states = sum(problem.B.shape) if stored["theorem"] == "sampled" else len(problem.A)
     parts = as_count(stored["parts"], "parts", 1, MOST_PARTS)
     coordinates = Coordinates(
         as_matrix(stored["coordinates"], "coordinates", states, states),
@@ -127,4 +158,5 @@ def _certificate(stored: dict[str, Any], method: str, problem: DelayProblem) -> 
         coordinates,
         {name: as_matrix(matrix, name) for name, matrix in stored["matrices"].items()},
         None if stored["channel"] is None else as_square(stored["channel"], "channel"),
+        [as_array(nodes, "nodes").ravel().tolist() for nodes in stored.get("nodes", [])],
     )

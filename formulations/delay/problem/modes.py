@@ -14,13 +14,15 @@ from formulations.inputs import as_array
 _SLACK = 1e-12
 
 
-def delay_bounds(value: Any) -> np.ndarray:
+def delay_bounds(value: Any, may_be_constant: bool = False) -> np.ndarray:
     delays = as_array(value, "delays")
     if delays.size < 2 or delays.size not in delays.shape:
         raise lk.ShapeError("delays must be a list of at least two bounds: M + 1 of them for M modes")
     delays = delays.ravel()
     if delays[0] < 0:
         raise lk.LmiError(f"delays must not be negative, but the first is {delays[0]:g}")
+    if may_be_constant and len(delays) == 2 and delays[0] == delays[1]:
+        return delays
     for before, after in pairwise(delays):
         if after <= before:
             raise lk.LmiError(f"delays must increase strictly, but {after:g} follows {before:g}")

@@ -13,6 +13,8 @@ from formulations.inputs import as_matrix
 if TYPE_CHECKING:
     from formulations.delay.problem.loop import DelayProblem
 
+HARMFUL_BURST = 100.0  # a factor on the overshoot, beside which a decay rate alone misleads
+
 
 def as_rates(value: Any, modes: int) -> np.ndarray:
     rates = as_matrix(value, f"rates (a row and a column for each of the {modes} modes)", modes, modes)
@@ -28,7 +30,9 @@ def as_rates(value: Any, modes: int) -> np.ndarray:
                 "but each row must sum to zero: set its diagonal "
                 f"entry to {-leaving.sum():.12g} (entries are jumps per second, not probabilities)"
             )
-    return rates
+    # A row that misses zero by round-off would otherwise leak probability, which can pass for decay.
+    np.fill_diagonal(rates, 0.0)
+    return rates - np.diag(rates.sum(axis=1))
 
 
 def jump_factor(problem: DelayProblem) -> float:
@@ -38,6 +42,16 @@ def jump_factor(problem: DelayProblem) -> float:
 
 def leaves_mu_open(problem: DelayProblem) -> bool:
     return problem.mu is None and problem.dwell_time is not None and problem.modes > 1
+
+
+def burst_factor(problem: DelayProblem, mu: float) -> float:
+    """How much the switches that the chatter bound allows can raise the bound on |x|."""
+    if problem.chatter_bound is None or problem.dwell_time is None:
+        return 1.0
+    switches = problem.chatter_bound
+    if problem.packets is not None:  # packets that were sent apart can arrive together
+        switches += (problem.delays[-1] - problem.delays[0]) / problem.dwell_time
+    return math.exp(min(switches * math.log(mu) / 2, 690.0))
 
 
 def switching_loss(problem: DelayProblem) -> float:

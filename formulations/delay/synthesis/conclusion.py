@@ -11,7 +11,9 @@ from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.rounding import rounded
 from formulations.delay.synthesis.budget import Budget
 from formulations.delay.synthesis.claim import Claim
+from formulations.delay.synthesis.limits import limit_of
 from formulations.delay.synthesis.result import DelayResult, why_unstable
+from formulations.delay.synthesis.sampled_search import can_discretise
 from formulations.delay.synthesis.search import SearchOutcome
 from formulations.delay.synthesis.starting_points import uncontrollable_pole
 from formulations.delay.theory.roots import slowest_constant_delay
@@ -33,6 +35,20 @@ class Inquiry:
         """The α to be reached by a search over α."""
         return None if self.question == "max-delay" else self.budget.options.alpha
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the time is up, or the α that was asked for is confirmed."""
+        target = self.target
+        reached = (c for c in self.budget.claims if target is not None and c.alpha >= target and c.verdict)
+        return self.budget.must_stop or any(reached)
+
+    def consider(self, outcome: SearchOutcome | None) -> bool:
+        """Keeps the outcome if it is the best so far, and says whether it is."""
+        if outcome is None or (self.outcome is not None and outcome.value <= self.outcome.value):
+            return False
+        self.outcome = outcome
+        return True
+
 
 def conclude(inquiry: Inquiry) -> DelayResult:
     """The best claim that the analysis conditions confirm, or the reason for no guarantee."""
@@ -45,6 +61,7 @@ def conclude(inquiry: Inquiry) -> DelayResult:
         problem=inquiry.problem,
         method=budget.options.method,
         route=inquiry.route,
+        varied=budget.options.vary if inquiry.question == "max-delay" else None,
         solver=", ".join(dict.fromkeys(step.solver for step in budget.history if step.solver)),
         solves=len(budget.history) + budget.other_solves,
         history=tuple(budget.history),
@@ -54,6 +71,8 @@ def conclude(inquiry: Inquiry) -> DelayResult:
         status, reason = _without_certificate(inquiry, doubt)
         if best is not None and best.alpha > 0:
             reason += f"; the best certified alpha is {rounded(best.alpha)}"
+        else:
+            reason += _sign_hint(inquiry.problem)
         return replace(result, status=status, reason=reason, seconds=budget.seconds)
     status, reason = _with_certificate(inquiry, best, doubt)
     return replace(
@@ -81,7 +100,7 @@ def _ranked_claims(inquiry: Inquiry) -> list[Claim]:
 
     def merit(claim: Claim) -> tuple[float, ...]:
         if inquiry.question == "max-delay":
-            return (claim.problem.delays[-1],)
+            return (limit_of(claim.problem, options.vary),)
         return (min(claim.alpha, options.least_alpha), claim.rate)
 
     return sorted(claims, key=merit, reverse=True)
@@ -98,7 +117,7 @@ def _doubt(inquiry: Inquiry, claims: list[Claim], best: Claim | None) -> str:
         return budget.shortage
     if search and search.status == lk.SearchStatus.UNKNOWN:
         return f"the solver gave {search.reason}"
-    if claims and best is not claims[0]:
+    if claims and best is not claims[0] and not claims[0].certificate.is_sampled:
         return f"the analysis form did not confirm the best point ({claims[0].verdict.reason})"
     return ""
 
@@ -107,6 +126,8 @@ def _without_certificate(inquiry: Inquiry, doubt: str) -> tuple[lk.Status, str]:
     options = inquiry.budget.options
     at = f"at alpha = {options.alpha:g}" if options.least_alpha > 0 else "even at alpha = 0"
     conditions = "convex design" if inquiry.question == "design" else options.method
+    if can_discretise(inquiry.problem):
+        conditions = "packet"
     impossible = f"the {conditions} conditions have no solution"
     fault = _plant_at_fault(inquiry)
     table = [
@@ -132,6 +153,11 @@ def _with_certificate(inquiry: Inquiry, best: Claim, doubt: str) -> tuple[lk.Sta
     unstable = f"at alpha = {rounded(best.alpha)}, {flaw}"
     caveat = f"{doubt}; a better result may exist"
     is_unbounded = inquiry.question == "max-delay" and _ended_at_limit(inquiry.outcome)
+    limit = "the search ended at its own limit; longer delays may be tolerated too"
+    if best.certificate.is_sampled and best.problem.delays[-1] == np.min(best.problem.period):
+        limit = (
+            "exact discretisation ends where the latency reaches the period; longer ones may be tolerated too"
+        )
     table = [
         (
             flaw and has_target,
@@ -144,7 +170,7 @@ def _with_certificate(inquiry: Inquiry, best: Claim, doubt: str) -> tuple[lk.Sta
         (
             is_unbounded,
             lk.Status.FEASIBLE,
-            "the search ended at its own limit; longer delays may be tolerated too",
+            limit,
         ),
         (doubt and not has_target, lk.Status.FEASIBLE, caveat),
         (True, lk.Status.FEASIBLE, ""),
@@ -168,8 +194,25 @@ def _plant_at_fault(inquiry: Inquiry) -> str:
             return f"the plant is not stabilisable: the input cannot move its pole at {where}"
         return f"the input cannot move the plant's pole at {where}, so no gain decays faster"
     if inquiry.question == "analyze" and not problem.is_markov:
-        rate, delay = slowest_constant_delay(problem)
+        rate, where = slowest_constant_delay(problem)
         if rate <= alpha:
             behaviour = f"decays at only {rate:.4g} /s" if rate > 0 else "is not stable"
-            return f"with these gains the loop {behaviour} at a constant delay of {delay:.4g} s"
+            return f"with these gains the loop {behaviour} at {where}"
     return ""
+
+
+def _sign_hint(problem: DelayProblem) -> str:
+    """`lqr` and `place` return the K of u = −Kx."""
+
+    def is_stable_without_delay(gains: np.ndarray) -> bool:
+        return bool(np.linalg.eigvals(problem.A + problem.B @ gains).real.max() < 0)
+
+    if (
+        problem.gains is None
+        or is_stable_without_delay(problem.gains)
+        or not is_stable_without_delay(-problem.gains)
+    ):
+        return ""
+    return (
+        "; check the sign: here u = +Kx, and -K is stable without delay. lqr and place give the K of u = -Kx"
+    )

@@ -47,7 +47,7 @@ def for_analysis(problem: DelayProblem) -> Coordinates:
     loop = problem.A + problem.B @ problem.require_gains().mean(axis=0)
     poles = np.linalg.eigvals(loop)
     sizes = abs(poles)[abs(poles) > 1e-9 * abs(poles).max()]
-    time_unit = float(np.exp(-np.log(sizes).mean())) if len(sizes) else float(problem.delays[-1])
+    time_unit = float(np.exp(-np.log(sizes).mean())) if len(sizes) else problem.longest_age
     coordinates = Coordinates(balance(loop * time_unit, problem.B), time_unit)
     abscissa = poles.real.max() * time_unit
     shift = abscissa + max(0.5 * abs(abscissa), 1e-3)

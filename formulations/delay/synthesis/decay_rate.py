@@ -28,7 +28,7 @@ def search_alpha(
     """It stops at the question's own α, if there is one. Further settings are those of `lk.bisect`."""
     problem, target, time_scale = blueprint.problem, blueprint.options.alpha, blueprint.time_scale
     budget.admit(blueprint.size)  # before the coordinates, which take long for a huge plant
-    upper = _LARGEST_EXPONENT / problem.delays[-1]
+    upper = _LARGEST_EXPONENT / problem.longest_age
     if target is not None:
         upper = min(upper, target)
     lower = min(settings.pop("lower", 0.0), upper)
@@ -67,7 +67,7 @@ def is_done(budget: Budget, outcome: SearchOutcome) -> bool:
 
 
 def growth_floor(problem: DelayProblem) -> float:
-    return -3.0 / problem.delays[-1]
+    return -3.0 / problem.longest_age
 
 
 def _is_near_boundary(step: lk.Step) -> bool:

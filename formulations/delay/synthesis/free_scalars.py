@@ -14,8 +14,7 @@ from formulations.delay.synthesis.hill_climb import Sample, climb
 from formulations.delay.synthesis.models import Blueprint
 from formulations.delay.synthesis.rivals import best_of_rivals
 from formulations.delay.synthesis.search import SearchOutcome
-from formulations.delay.synthesis.starting_points import likely_rate
-from formulations.delay.theory.roots import constant_delay_ceiling
+from formulations.delay.synthesis.starting_points import likely_rate, rough_ceiling
 
 _LOG_MU = (0.002, math.log(1e4))
 _SOLVES_FOR_MU = 5  # the fewest that are worth starting
@@ -25,7 +24,7 @@ def best_analysis(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
     start = blueprint.options.alpha
     if start is None:
         budget.admit(with_mu(blueprint, 1.0).size if leaves_mu_open(blueprint.problem) else blueprint.size)
-        start = 0.8 * max(constant_delay_ceiling(blueprint.problem), 0.0)
+        start = 0.8 * max(rough_ceiling(blueprint.problem, blueprint.problem.gains), 0.0)
     return best_of_rivals(budget, _best_over_mu(budget, blueprint, start))
 
 
@@ -84,7 +83,7 @@ def _tune_time_scale(budget: Budget, first: SearchOutcome) -> SearchOutcome:
         return sample(outcomes[-1])
 
     if start := sample(first):
-        tol = 0.5 * budget.options.tol * max(abs(start.value), 1e-3 / first.problem.delays[-1])
+        tol = 0.5 * budget.options.tol * max(abs(start.value), 1e-3 / first.problem.longest_age)
         climb(evaluate, start, 0.5, (start.position - 12, start.position + 12), tol)
     return max(outcomes, key=lambda outcome: outcome.estimate)
 

@@ -1,22 +1,20 @@
-"""Searching for the largest last delay bound."""
+"""Searching for the largest last delay bound, or the longest period, with a functional."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
-import lmikit as lk
 from formulations.delay.problem.switching import leaves_mu_open, switching_loss
 from formulations.delay.synthesis.budget import Budget
 from formulations.delay.synthesis.coordinates import for_analysis, for_design
 from formulations.delay.synthesis.free_scalars import with_mu
+from formulations.delay.synthesis.limits import limit_range, with_limit
 from formulations.delay.synthesis.models import Blueprint, DelayModel
 from formulations.delay.synthesis.rivals import rivals_of
 from formulations.delay.synthesis.search import ParameterSearch, SearchOutcome
 from formulations.delay.synthesis.starting_points import likely_rate
 from formulations.delay.theory.coordinates import Coordinates
 
-_DELAY_RANGE = 1e4  # how many times the spec's last bound the search may reach
 _MU_CANDIDATES = (1.0, 1.02, 1.1, 1.3, 2.0, 5.0)
 
 
@@ -41,7 +39,8 @@ def longest_delay(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
 
 def _over_time_scale(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
     problem, options = blueprint.problem, blueprint.options
-    alpha, start = max(options.least_alpha, 1.001 * switching_loss(problem)), problem.delays[-1]
+    alpha = max(options.least_alpha, 1.001 * switching_loss(problem))
+    start = limit_range(problem, options.vary, alpha)[1]
     if not options.redesign:
         budget.admit(blueprint.size)
         return _search(budget, blueprint, alpha, start, for_analysis(problem))
@@ -67,18 +66,12 @@ def _over_time_scale(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
 def _search(
     budget: Budget, blueprint: Blueprint, alpha: float, start: float, coordinates: Coordinates
 ) -> SearchOutcome:
-    *fixed, stated = blueprint.problem.delays
-    lower = fixed[-1] + 1e-4 * (stated - fixed[-1])
-    upper = min(_DELAY_RANGE * stated, 100 / alpha if alpha > 0 else math.inf)
-    if upper < lower:
-        raise lk.LmiError(
-            f"alpha = {alpha:g} /s over a delay of {lower:.4g} s is beyond floating point; "
-            "the delays must be in seconds"
-        )
+    vary = blueprint.options.vary
+    lower, _, upper = limit_range(blueprint.problem, vary, alpha)
 
-    def build(coordinates: Coordinates, last: float) -> DelayModel:
-        longer = replace(blueprint, problem=replace(blueprint.problem, delays=[*fixed, last]))
-        return longer.build(coordinates, alpha, varying=("last_delay",))
+    def build(coordinates: Coordinates, value: float) -> DelayModel:
+        longer = replace(blueprint, problem=with_limit(blueprint.problem, vary, value))
+        return longer.build(coordinates, alpha, varying=(vary,))
 
-    search = ParameterSearch(budget, blueprint, "last_delay", build)
+    search = ParameterSearch(budget, blueprint, vary, build)
     return search.maximise(coordinates, min(max(start, lower), upper), lower=lower, upper=upper)

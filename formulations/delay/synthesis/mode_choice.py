@@ -14,13 +14,16 @@ from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.rounding import rounded
 from formulations.delay.problem.switching import jump_factor, switching_loss
-from formulations.delay.synthesis.budget import Budget
+from formulations.delay.synthesis.budget import BeyondBudget, Budget
 from formulations.delay.synthesis.decay_rate import search_alpha
 from formulations.delay.synthesis.models import Blueprint
 from formulations.delay.synthesis.options import Options
 from formulations.delay.synthesis.questions import design
 from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.synthesis.sampled_search import sampled_rate
+from formulations.delay.synthesis.search import SearchOutcome
 from formulations.delay.synthesis.starting_points import likely_rate
+from formulations.delay.theory.coordinates import Coordinates
 from formulations.inputs import as_count
 
 _FINEST_MOVE = 0.01  # of the whole range of delays
@@ -29,7 +32,10 @@ _MOST_MODES = 12
 
 def single_mode(problem: DelayProblem) -> DelayProblem:
     """The same plant and range of delays, for one robust gain."""
-    return DelayProblem(problem.A, problem.B, problem.delays[[0, -1]])
+    dropped: dict[str, Any] = dict.fromkeys(
+        ("mu", "dwell_time", "chatter_bound", "rates", "gains", "input_gains")
+    )
+    return replace(problem, delays=problem.delays[[0, -1]], **dropped)
 
 
 def _rate(result: DelayResult) -> float:
@@ -102,7 +108,7 @@ def best_boundaries(
         raise lk.LmiError("the boundaries are placed for the largest alpha, so none can be given")
 
     def placed(bounds: np.ndarray, mu: float | None) -> DelayProblem:
-        moved = replace(problem, delays=bounds, gains=None, rates=None, mu=mu)
+        moved = replace(problem, delays=bounds, gains=None, input_gains=None, rates=None, mu=mu)
         if trace is None:
             return moved
         return trace.switching(bounds).apply_to(moved, "markov" if problem.is_markov else "dwell-time")
@@ -128,9 +134,6 @@ def _move_bounds(
     """A pattern search from the first design. One solve tells whether a choice beats the best."""
     best, best_rate = first.problem.delays, max(_rate(first), 0.0)
     coordinates = first.certificate.coordinates if first.certificate else None
-    time_scale = first.time_scale
-    if first.certificate is None:
-        time_scale = budget.options.fixed_time_scale or 1 / likely_rate(first.problem)
     span = best[-1] - best[0]
     move = span / (2 * first.problem.modes)
     while move > _FINEST_MOVE * span and not budget.must_stop:
@@ -139,12 +142,11 @@ def _move_bounds(
                 candidate = placed(rival, first.problem.mu)
             except lk.LmiError:
                 continue  # the trace never visits one of these modes
-            # Gains that no convex design gave stay as they are while the bounds move.
-            blueprint = Blueprint(replace(candidate, gains=first.gains), budget.options, time_scale)
-            if budget.obstacle(blueprint.size):
-                return best
             to_beat = best_rate + switching_loss(candidate) + budget.options.width_at(best_rate)
-            outcome = search_alpha(budget, blueprint, to_beat, coordinates, lower=to_beat)
+            try:
+                outcome = _try_bounds(budget, first, candidate, to_beat, coordinates)
+            except BeyondBudget:
+                return best
             if outcome.claims:
                 best, best_rate, coordinates = rival, outcome.rate, outcome.coordinates
             if outcome.claims or budget.must_stop:
@@ -152,6 +154,24 @@ def _move_bounds(
         else:
             move /= 2
     return best
+
+
+def _try_bounds(
+    budget: Budget,
+    first: DelayResult,
+    candidate: DelayProblem,
+    to_beat: float,
+    coordinates: Coordinates | None,
+) -> SearchOutcome:
+    """By the conditions that gave the first design."""
+    if first.certificate is not None and first.certificate.is_sampled:
+        return sampled_rate(budget, candidate, to_beat)
+    time_scale = first.time_scale
+    if first.certificate is None:
+        time_scale = budget.options.fixed_time_scale or 1 / likely_rate(first.problem)
+    # Gains that no convex design gave stay as they are while the bounds move.
+    blueprint = Blueprint(replace(candidate, gains=first.gains), budget.options, time_scale)
+    return search_alpha(budget, blueprint, to_beat, coordinates, lower=to_beat)
 
 
 def _neighbours(bounds: np.ndarray, move: float) -> list[np.ndarray]:

@@ -11,7 +11,8 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.switching import jump_factor
 from formulations.delay.synthesis.claim import Claim
-from formulations.delay.synthesis.options import Options
+from formulations.delay.synthesis.limits import with_limit
+from formulations.delay.synthesis.options import LIMITS, Options
 from formulations.delay.synthesis.size import ModelSize, model_size
 from formulations.delay.theory.algebra import FLOATS, Matrix
 from formulations.delay.theory.analysis import decay_conditions
@@ -44,7 +45,8 @@ class Blueprint:
     @property
     def formulation(self) -> Formulation:
         method = self.options.method if self.time_scale is None else "jensen"
-        if self.problem.is_markov and not self.ignores_law:
+        # The gain that packets leave in force does not follow the latencies' Markov chain.
+        if self.problem.is_markov and not self.ignores_law and self.problem.packets is None:
             return Formulation("markov", method, False, self.options.parts)
         shared = self.ignores_law or jump_factor(self.problem) < _LEAST_COUPLED_MU
         return Formulation("dwell-time", method, shared, self.options.parts)
@@ -62,7 +64,7 @@ class Blueprint:
         return model_size(self.problem, self.formulation, self.width, self.time_scale is not None)
 
     def build(self, coordinates: Coordinates, alpha: float, varying: tuple[str, ...] = ()) -> DelayModel:
-        """`varying` names the parameters: `alpha`, `last_delay`, `mu` and `time_scale`, in seconds."""
+        """`varying` names the parameters: `alpha`, `delay`, `period`, `mu` and `time_scale`."""
         if self.time_scale is None:
             return AnalysisModel(self, coordinates, alpha, varying)
         return DesignModel(self, replace(coordinates, time_unit=self.time_scale), alpha, varying)
@@ -86,7 +88,8 @@ class DelayModel:
         is_coupled = not formulation.shared and not formulation.is_stochastic
         scalars = Scalars(
             mu=self._scalar("mu", jump_factor(problem)) if is_coupled else None,
-            last_delay=self._scalar("last_delay", problem.delays[-1]),
+            delay=self._scalar("delay", problem.delays[-1]),
+            period=None if problem.packets is None else self._scalar("period", problem.packets.longest),
         )
         statement = Statement(problem, formulation, self.coordinates.time_unit)
         self._setting, self._functional = statement.functional(C, self.model, FLOATS, scalars, extra_signals)
@@ -99,8 +102,9 @@ class DelayModel:
 
     def _claim(self, solution: lk.Solution, gains: np.ndarray, certificate: Certificate) -> Claim:
         problem, values = self.problem, solution.parameters
-        delays = [*problem.delays[:-1], values.get("last_delay", problem.delays[-1])]
-        problem = replace(problem, gains=gains, delays=delays, mu=values.get("mu", problem.mu))
+        problem = replace(problem, gains=gains, mu=values.get("mu", problem.mu))
+        for limit in values.keys() & LIMITS:
+            problem = with_limit(problem, limit, values[limit])
         return Claim(
             problem, values.get("alpha", self._nominal_alpha), certificate, self.blueprint.time_scale
         )

@@ -17,6 +17,7 @@ TimeScale = float | Literal["auto"]
 
 FUNCTIONALS = ("auto", "channel", "full-state")
 ROUTES = ("auto", "convex", "steps")
+LIMITS = ("delay", "period")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Options:
     functional: str = "auto"
     route: str = "auto"
     redesign: bool = False
+    vary: str = "delay"
     time_scale: TimeScale = "auto"
     max_gain: float | None = None
     solver: Any = "auto"
@@ -42,6 +44,7 @@ class Options:
         as_count(self.parts, "parts", 1, MOST_PARTS)
         as_choice(self.functional, "functional", FUNCTIONALS)
         as_choice(self.route, "route", ROUTES)
+        as_choice(self.vary, "limit to vary", LIMITS)
         as_number(self.tol, "tol", 0, strictly=True)
         if self.alpha is not None:
             as_number(self.alpha, "alpha", 0)

@@ -16,6 +16,7 @@ from formulations.delay.synthesis.models import Blueprint
 from formulations.delay.synthesis.options import Options, Progress, Search, TimeScale
 from formulations.delay.synthesis.result import DelayResult
 from formulations.delay.synthesis.routes import choose_route, convex_route, route_by_steps
+from formulations.delay.synthesis.sampled_search import can_discretise, sampled_limit, sampled_rate
 
 
 def design(
@@ -114,6 +115,7 @@ def max_delay(
     method: str = "jensen",
     parts: int = 1,
     functional: str = "auto",
+    vary: str = "delay",
     redesign: bool = False,
     time_scale: TimeScale = "auto",
     solver: str | lk.Solver = "auto",
@@ -130,6 +132,8 @@ def max_delay(
     ----------
     problem : DelayProblem
         The plant and its network. The search starts from its last delay bound.
+    vary : {"delay", "period"}
+        With "period", the search moves the longest period between packets instead.
     redesign : bool
         Frees the gains, in the convex design.
     alpha, method, parts, functional, time_scale, solver, tol, time_limit, search, progress
@@ -138,7 +142,7 @@ def max_delay(
     Returns
     -------
     DelayResult
-        Its `max_delay` is the bound, in seconds.
+        Its `max_delay`, or `max_period`, is the limit in seconds.
     """
     return _ask("max-delay", _max_delay, **locals())
 
@@ -163,16 +167,30 @@ def _ask(
 
 
 def _design(inquiry: Inquiry) -> None:
-    inquiry.problem = replace(inquiry.problem, gains=None)
-    blueprint = Blueprint(inquiry.problem, inquiry.budget.options)
-    inquiry.route = choose_route(inquiry.budget, blueprint)
-    route = convex_route if inquiry.route == "convex" else route_by_steps
-    inquiry.outcome, inquiry.is_local = route(inquiry.budget, blueprint)
+    problem = inquiry.problem = replace(inquiry.problem, gains=None, input_gains=None)
+    blueprint = Blueprint(problem, inquiry.budget.options)
+    if can_discretise(problem) and blueprint.options.route != "steps":
+        inquiry.route = "convex"
+        inquiry.outcome = sampled_rate(inquiry.budget, problem)
+    if inquiry.is_settled:
+        return
+    route = choose_route(inquiry.budget, blueprint)
+    if inquiry.outcome is None:
+        inquiry.route = route
+    outcome, inquiry.is_local = (convex_route if route == "convex" else route_by_steps)(
+        inquiry.budget, blueprint
+    )
+    if inquiry.consider(outcome):
+        inquiry.route = route
 
 
 def _analyze(inquiry: Inquiry) -> None:
-    inquiry.problem.require_gains()
-    inquiry.outcome = best_analysis(inquiry.budget, Blueprint(inquiry.problem, inquiry.budget.options))
+    problem = inquiry.problem
+    problem.require_gains()
+    if can_discretise(problem):
+        inquiry.outcome = sampled_rate(inquiry.budget, problem)
+    if _ages_apply(inquiry):
+        inquiry.consider(best_analysis(inquiry.budget, Blueprint(problem, inquiry.budget.options)))
 
 
 def _max_delay(inquiry: Inquiry) -> None:
@@ -186,4 +204,21 @@ def _max_delay(inquiry: Inquiry) -> None:
         raise lk.LmiError(
             "the problem has no gains; add them as `gains`, or have them designed (redesign=True, --redesign)"
         )
-    inquiry.outcome = longest_delay(inquiry.budget, Blueprint(inquiry.problem, options))
+    if options.redesign:
+        inquiry.problem = replace(inquiry.problem, gains=None, input_gains=None)
+    if inquiry.problem.packets is not None:
+        inquiry.outcome = sampled_limit(inquiry.budget, inquiry.problem)
+    if _ages_apply(inquiry):
+        inquiry.consider(longest_delay(inquiry.budget, Blueprint(inquiry.problem, options)))
+
+
+def _ages_apply(inquiry: Inquiry) -> bool:
+    """Whether the functionals, which bound the age of the data, are still to be tried."""
+    if not inquiry.problem.previous_input_gains.any():
+        return not inquiry.is_settled
+    if inquiry.outcome is None:
+        inquiry.budget.shortage = (
+            "input_gains are covered only by exact discretisation, which needs latencies within the period; "
+            "design new gains for this problem"
+        )
+    return False

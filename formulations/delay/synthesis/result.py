@@ -12,8 +12,9 @@ import numpy as np
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.rounding import rounded
-from formulations.delay.problem.switching import jump_factor, switching_loss
+from formulations.delay.problem.switching import burst_factor, jump_factor, switching_loss
 from formulations.delay.theory.certificate import Certificate, Verdict, check_certificate
+from formulations.delay.theory.envelope import Envelope, envelope
 from formulations.delay.theory.roots import constant_delay_ceiling
 
 
@@ -34,6 +35,7 @@ class DelayResult:
     reason: str = ""
     time_scale: float | None = None
     route: str | None = None  # of a design: convex or steps
+    varied: str | None = None  # by max-delay: delay or period
     solver: str = ""
     solves: int = 0
     seconds: float = 0.0
@@ -48,6 +50,15 @@ class DelayResult:
     def gains(self) -> np.ndarray | None:
         """One m×n matrix for each mode."""
         return None if self.certificate is None else self.problem.gains
+
+    @property
+    def input_gains(self) -> np.ndarray | None:
+        """With packets, the m×m matrix L_i of u = K_i x + L_i u(previous), for each mode."""
+        return (
+            None
+            if self.certificate is None or self.problem.packets is None
+            else self.problem.previous_input_gains
+        )
 
     @property
     def min_dwell_time(self) -> float | None:
@@ -70,10 +81,41 @@ class DelayResult:
     def max_delay(self) -> float | None:
         return None if self.certificate is None else float(self.problem.delays[-1])
 
+    @property
+    def max_period(self) -> float | None:
+        """The longest period between samples that the certificate covers."""
+        return (
+            None if self.certificate is None or self.problem.packets is None else self.problem.packets.longest
+        )
+
+    @cached_property
+    def envelope(self) -> Envelope | None:
+        """The bound on |x(t)| that the certificate gives, if it was checked."""
+        if self.certificate is None or self.margin is None or self.alpha is None or self.alpha < 0:
+            return None
+        return envelope(self.problem, self.alpha, self.certificate)
+
+    @property
+    def overshoot(self) -> float | None:
+        """The factor in |x(t)| ≤ overshoot·|x(0)|·e^(−decay_rate·t), from a constant past.
+
+        It is None where switches can raise the bound and no `chatter_bound` limits them.
+        """
+        if self.envelope is None or (self.envelope.mu > 1 and self.problem.chatter_bound is None):
+            return None
+        return self.envelope.overshoot * burst_factor(self.problem, self.envelope.mu)
+
     @cached_property
     def ceiling(self) -> float | None:
         """The gains' decay rate at their worst constant delay. It does not bound a Markov rate."""
         return None if self.gains is None or self.problem.is_markov else constant_delay_ceiling(self.problem)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the guarantee takes for granted, in sentences."""
+        from formulations.delay.reports import text  # the wording is built on results, so it comes later
+
+        return text.assumptions(self)
 
     def summary(self) -> dict[str, Any]:
         """Plain values, as the commands print them."""
@@ -84,17 +126,31 @@ class DelayResult:
         }
         if self.question == "max-delay":
             fields["max_delay"] = self.max_delay
+        if self.varied == "period":
+            fields["max_period"] = self.max_period
+        fields["input_gains"] = None if self.input_gains is None else self.input_gains.tolist()
         if self.problem.mu is not None:
             fields |= {"mu": self.problem.mu, "min_dwell_time": self.min_dwell_time}
         if self.problem.dwell_time is not None or self.decay_rate is not None:
             fields["decay_rate"] = self.decay_rate
         if self.route is not None:
             fields["route"] = self.route
-        names = ("ceiling", "margin", "method", "time_scale", "solver", "solves", "seconds", "reason")
+        names = (
+            "overshoot",
+            "assumptions",
+            "ceiling",
+            "margin",
+            "method",
+            "time_scale",
+            "solver",
+            "solves",
+            "seconds",
+            "reason",
+        )
         return fields | {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
-        from formulations.delay.reports import text  # the wording is built on results, so it comes later
+        from formulations.delay.reports import text
 
         return text.describe(self)
 

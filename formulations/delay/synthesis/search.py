@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.switching import switching_loss
 from formulations.delay.synthesis.budget import Budget
 from formulations.delay.synthesis.claim import Claim
-from formulations.delay.synthesis.models import Blueprint, DelayModel
+from formulations.delay.synthesis.models import Blueprint
 from formulations.delay.theory.coordinates import Coordinates
 
 _WHITE_ENOUGH = 4.0  # a condition number of P at which a warm start is worth more than new coordinates
@@ -52,18 +52,31 @@ class SearchOutcome:
         return next((claim for claim in reversed(self.claims) if claim.verdict), None)
 
 
+class SearchedModel(Protocol):
+    model: lk.Model
+    coordinates: Coordinates
+
+    def state_weight(self, solution: lk.Solution) -> np.ndarray: ...
+
+    def better_coordinates(self, solution: lk.Solution) -> Coordinates: ...
+
+    def claim(self, solution: lk.Solution) -> Claim: ...
+
+
 @dataclass(eq=False)
 class ParameterSearch:
     """`build` makes the model from coordinates, and the value that is to be tried in them.
 
-    Until a point is feasible, `guess` gives coordinates for each value.
+    Until a point is feasible, `guess` gives coordinates for each value. `is_new_each_step` is for a model
+    that holds the value as a number.
     """
 
     budget: Budget
     blueprint: Blueprint
     name: str
-    build: Callable[[Coordinates, float], DelayModel]
+    build: Callable[[Coordinates, float], SearchedModel]
     guess: Callable[[float], Coordinates] | None = None
+    is_new_each_step: bool = False
 
     def maximise(self, coordinates: Coordinates, start: float, **settings: Any) -> SearchOutcome:
         """Further settings are those of `lk.bisect`."""
@@ -107,6 +120,9 @@ class ParameterSearch:
 
     def _rescale(self, solution: lk.Solution, value: float) -> lk.Model | None:
         current = self._current
+        if self.is_new_each_step:
+            coordinates = self.guess(value) if self.guess and not self._claims else self._next_coordinates
+            return self._rebuild(coordinates, value)
         has_moved = abs(value - self._built_for) > 0.2 * max(abs(value), abs(self._built_for))
         if solution.is_feasible and (
             has_moved or np.linalg.cond(current.state_weight(solution)) > _WHITE_ENOUGH

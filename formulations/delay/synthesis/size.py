@@ -9,6 +9,7 @@ from formulations.delay.theory.inequalities import inequality_for
 from formulations.delay.theory.theorems import Formulation
 
 _VERTICES = {"jensen": 2, "wirtinger": 4, "wirtinger-refined": 6}
+_HULL_POINTS = 10
 _ITERATIONS = 14  # of the native solver, in a usual solve
 
 
@@ -36,8 +37,9 @@ def model_size(problem: DelayProblem, formulation: Formulation, width: int, is_d
     """`width` is that of the channel: the number of states, if the functional acts on them all."""
     (n, m), r, modes = problem.B.shape, width, problem.modes
     inequality = inequality_for(formulation.method)
-    cases = modes * formulation.parts
-    intervals = cases + 1
+    cases, intervals = modes * formulation.parts, modes * formulation.parts + 1
+    if problem.packets is not None:
+        cases = cases * (modes + 1) // 2
     eta = n + intervals * r if inequality.uses_means else n
     sets = 1 if formulation.shared else modes
     kernels = (4 if formulation.is_stochastic else 2) * intervals
@@ -54,6 +56,14 @@ def model_size(problem: DelayProblem, formulation: Formulation, width: int, is_d
     return ModelSize(
         unknowns, small + vertices, vertices * side**3, vertices * entries, _remedy(problem, formulation)
     )
+
+
+def sampled_size(problem: DelayProblem) -> ModelSize:
+    """Of the sampled theorem, with the usual number of points in its hulls."""
+    side, vertices = sum(problem.B.shape), problem.modes * _HULL_POINTS**2
+    unknowns = side * (side + 1) / 2 + problem.modes * problem.B.shape[1] * side
+    remedy = _remedy(problem, Formulation("sampled", "jensen", shared=True))
+    return ModelSize(unknowns, vertices, vertices * (2 * side) ** 3, vertices * side**3, remedy)
 
 
 def _remedy(problem: DelayProblem, formulation: Formulation) -> str:

@@ -25,7 +25,7 @@ class _Balanced(NamedTuple):
 
 
 def _balanced(problem: DelayProblem) -> _Balanced:
-    A = problem.A * problem.delays[-1]
+    A = problem.A * problem.longest_age
     units = balance(A, problem.B).diagonal()
     B = problem.B / units[:, None]
     inputs = unit_columns(B)
@@ -47,7 +47,7 @@ def likely_rate(problem: DelayProblem) -> float:
         weight = riccati_weight(A, B, natural + middle)
         works = weight is not None and -rightmost_root(A, B, -B.T @ weight, 1.0).real >= natural + middle
         low, high = (middle, high) if works else (low, middle)
-    return float((natural + _DELAY_AWARENESS * low) / problem.delays[-1])
+    return float((natural + _DELAY_AWARENESS * low) / problem.longest_age)
 
 
 def uncontrollable_pole(problem: DelayProblem) -> complex | None:
@@ -57,7 +57,7 @@ def uncontrollable_pole(problem: DelayProblem) -> complex | None:
     for pole in sorted(np.linalg.eigvals(A), key=lambda pole: -pole.real):
         if np.linalg.svd(np.hstack([(A - pole * np.eye(len(A))) / size, B]), compute_uv=False)[-1] < 1e-8:
             return (
-                complex(0.0 if abs(pole.real) < 1e-12 * size else pole.real, pole.imag) / problem.delays[-1]
+                complex(0.0 if abs(pole.real) < 1e-12 * size else pole.real, pole.imag) / problem.longest_age
             )
     return None
 
@@ -66,9 +66,9 @@ def predictor_gains(problem: DelayProblem, one_gain: bool = False) -> Iterator[n
     """Ever gentler Riccati gains, each acting on the state predicted over the middle of a mode's delays."""
     from scipy.linalg import expm
 
-    longest = problem.delays[-1]
+    longest = problem.longest_age
     A, B, units, inputs = _balanced(problem)
-    middles = (problem.delays[:-1] + problem.delays[1:]) / (2 * longest)
+    middles = problem.age_ranges.mean(axis=1) / longest
     if one_gain:
         middles[:] = (problem.delays[0] + longest) / (2 * longest)
     natural = _natural_rate(A)
@@ -90,9 +90,9 @@ def regulator_gains(problem: DelayProblem) -> np.ndarray | None:
 def rough_ceiling(problem: DelayProblem, gains: np.ndarray) -> float:
     """The decay rate at each mode's longest delay, held constant. It ranks gains at little cost."""
     A, B, units, inputs = _balanced(problem)
-    longest = problem.delays[-1]
+    longest = problem.longest_age
     roots = (
         rightmost_root(A, B, longest * K * units / inputs[:, None], delay / longest)
-        for K, delay in zip(gains, problem.delays[1:], strict=True)
+        for K, delay in zip(gains, problem.age_ranges[:, 1], strict=True)
     )
     return -max(root.real for root in roots) / longest

@@ -61,12 +61,12 @@ class Moving:
         return Moving(other @ self.value, other @ self.change)
 
 
-def _exp(x: Any) -> Any:
-    return Moving(lk.exp(x.value), lk.exp(x.value) * x.change) if isinstance(x, Moving) else lk.exp(x)
+class _MovingArithmetic(Arithmetic):
+    def exp(self, x: Any) -> Any:
+        return Moving(lk.exp(x.value), lk.exp(x.value) * x.change) if isinstance(x, Moving) else lk.exp(x)
+
+    def maximum(self, first: Any, second: Any) -> Any:
+        return max(first, second, key=lambda x: x.value if isinstance(x, Moving) else x)
 
 
-def _maximum(first: Any, second: Any) -> Any:
-    return max(first, second, key=lambda x: x.value if isinstance(x, Moving) else x)
-
-
-MOVING = Arithmetic(lambda value: value, lk.BallMatrix.midpoint, _exp, _maximum)
+MOVING = _MovingArithmetic()

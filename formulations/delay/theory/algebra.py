@@ -6,7 +6,7 @@ evaluate a certificate, and balls to prove it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -18,16 +18,66 @@ Matrix = Any
 Scalar = Any
 
 
-@dataclass(frozen=True)
 class Arithmetic:
-    number: Callable[[Any], Matrix]  # from floats that are exact data
-    from_ball: Callable[[lk.BallMatrix], Matrix]
-    exp: Callable[[Scalar], Scalar]
-    maximum: Callable[[Scalar, Scalar], Scalar]
+    """For floats, and for lmikit expressions where the function allows."""
+
+    def number(self, value: Any) -> Matrix:
+        """From floats that are exact data."""
+        return value
+
+    def from_ball(self, ball: lk.BallMatrix) -> Matrix:
+        return ball.midpoint()
+
+    def exp(self, x: Scalar) -> Scalar:
+        return lk.exp(x)
+
+    def maximum(self, first: Scalar, second: Scalar) -> Scalar:
+        return lk.maximum(first, second)
+
+    def expm(self, matrix: Matrix) -> Matrix:
+        from scipy.linalg import expm
+
+        return expm(matrix)
+
+    def norm(self, matrix: Matrix) -> Scalar:
+        """Frobenius's, which bounds the spectral norm."""
+        return float(np.linalg.norm(matrix))
+
+    def is_zero(self, x: Scalar) -> bool:
+        return x == 0
+
+    def estimate(self, x: Scalar) -> float:
+        """Only for choices that cannot make a proof wrong."""
+        return float(x)
 
 
-FLOATS = Arithmetic(lambda value: value, lk.BallMatrix.midpoint, lk.exp, lk.maximum)  # and expressions
-BALLS = Arithmetic(lk.BallMatrix, lambda ball: ball, lk.BallMatrix.exp, lk.BallMatrix.maximum)
+class _Balls(Arithmetic):
+    def number(self, value: Any) -> Matrix:
+        return lk.BallMatrix(value)
+
+    def from_ball(self, ball: lk.BallMatrix) -> Matrix:
+        return ball
+
+    def exp(self, x: Scalar) -> Scalar:
+        return x.exp()
+
+    def maximum(self, first: Scalar, second: Scalar) -> Scalar:
+        return first.maximum(second)
+
+    def expm(self, matrix: Matrix) -> Matrix:
+        return matrix.expm()
+
+    def norm(self, matrix: Matrix) -> Scalar:
+        return matrix.norm()
+
+    def is_zero(self, x: Scalar) -> bool:
+        return x.is_zero()
+
+    def estimate(self, x: Scalar) -> float:
+        return x.midpoint().item()
+
+
+FLOATS, BALLS = Arithmetic(), _Balls()
 
 
 class Unknowns(Protocol):

@@ -9,6 +9,7 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.theory import sampled
 from formulations.delay.theory.algebra import BALLS, FLOATS, Arithmetic, Matrix, StoredMatrices, Unknowns
 from formulations.delay.theory.analysis import decay_conditions
 from formulations.delay.theory.channel import ClosedLoop, close_loop
@@ -21,13 +22,15 @@ from formulations.delay.theory.theorems import Formulation, Statement
 class Certificate:
     """The matrices that satisfy a formulation, in `coordinates`.
 
-    `channel` is the S of the input channel, or None if the functional acts on the whole state.
+    `channel` is the S of the input channel, or None if the functional acts on the whole state. `nodes`
+    are those of the sampled theorem's enclosures.
     """
 
     formulation: Formulation
     coordinates: Coordinates
     matrices: Mapping[str, np.ndarray]
     channel: np.ndarray | None = None
+    nodes: sampled.Nodes = ()
 
     @property
     def method(self) -> str:
@@ -35,7 +38,11 @@ class Certificate:
 
     @property
     def shared(self) -> bool:
-        return self.formulation.shared
+        return self.formulation.shared or self.is_sampled
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.formulation.theorem == "sampled"
 
     def evaluate(self, problem: DelayProblem) -> tuple[ClosedLoop, Functional]:
         """The loop and the functional, in floats."""
@@ -92,6 +99,11 @@ def _failure_in_balls(problem: DelayProblem, alpha: float, certificate: Certific
 def _conditions(
     problem: DelayProblem, alpha: float, certificate: Certificate, unknowns: Unknowns, arithmetic: Arithmetic
 ) -> dict[str, Matrix]:
+    if certificate.is_sampled:
+        plant = sampled.sampled_plant(problem, alpha, certificate.coordinates, arithmetic)
+        gains = [lk.BallMatrix(gain) @ certificate.coordinates.states for gain in sampled.feedback(problem)]
+        gains = [arithmetic.from_ball(gain) for gain in gains]
+        return sampled.analysis_conditions(plant, gains, certificate.nodes, unknowns, arithmetic)
     unit = certificate.coordinates.time_unit
     loop = close_loop(problem, certificate.coordinates, certificate.channel, arithmetic)
     statement = Statement(problem, certificate.formulation, unit)

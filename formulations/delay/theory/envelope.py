@@ -10,6 +10,7 @@ from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.switching import jump_factor
 from formulations.delay.theory.certificate import Certificate
 from formulations.delay.theory.lags import Lags
+from formulations.delay.theory.sampled_envelope import sampled_starts
 
 
 class Envelope(NamedTuple):
@@ -22,6 +23,11 @@ class Envelope(NamedTuple):
     mu: float
     alpha: float
 
+    @property
+    def overshoot(self) -> float:
+        """The most that |x|·e^(αt) can be, over |x0|, before any switch."""
+        return float(np.sqrt(np.linalg.eigvalsh(self.starts).max()))
+
     def along(self, x0: np.ndarray, times: np.ndarray, modes: np.ndarray, any_start: bool) -> np.ndarray:
         values = self.starts @ x0 @ x0
         start = values.max() if any_start else values[modes[0] % len(values)]
@@ -32,6 +38,8 @@ class Envelope(NamedTuple):
 
 def envelope(problem: DelayProblem, alpha: float, certificate: Certificate) -> Envelope:
     """For α ≥ 0. In the past ξ(s) = e^(αs)·x0, so z is at most C·x0 and its derivative α times that."""
+    if certificate.is_sampled:
+        return Envelope(sampled_starts(problem, alpha, certificate), 1.0, alpha)
     loop, functional = certificate.evaluate(problem)
     T, n = certificate.coordinates.states, len(problem.A)
     rate, inverse = alpha * certificate.coordinates.time_unit, np.linalg.inv(T)

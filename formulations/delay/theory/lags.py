@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -40,14 +40,28 @@ class Lags:
         return self.h[k + 1] - self.h[k]
 
 
-def cut_modes(delays: Sequence[Scalar], nominal: Sequence[float], parts: int) -> Lags:
+def cut_modes(bounds: Sequence[Scalar], nominal: Sequence[float], parts: int) -> Lags:
     """Each mode's delays in `parts` equal intervals."""
     cases = []
-    for k in range(1, (len(delays) - 1) * parts + 1):
+    for k in range(1, (len(bounds) - 1) * parts + 1):
         mode, part = divmod(k - 1, parts)
         description = f"mode {mode + 1}" if parts == 1 else f"mode {mode + 1}, part {part + 1}"
         cases.append(Case(mode, k, str(k), description))
-    return Lags(_refined(delays, parts), _refined(nominal, parts), cases)
+    return Lags(_refined(bounds, parts), _refined(nominal, parts), cases)
+
+
+def cut_ages(bounds: Sequence[Scalar], nominal: Sequence[float], parts: int) -> Lags:
+    """For packets, where the last bound is the oldest that data can get.
+
+    A gain is held while its data ages past its own mode, so it must pass on every later interval too.
+    """
+    lags = cut_modes(bounds, nominal, parts)
+    cases = [
+        Case(mode, k, f"{k}m{mode + 1}", f"mode {mode + 1}, at ages in interval {k}")
+        for mode in lags.modes
+        for k in range(mode * parts + 1, lags.intervals.stop)
+    ]
+    return replace(lags, cases=cases)
 
 
 def _refined(bounds: Sequence[Scalar], parts: int) -> list[Scalar]:

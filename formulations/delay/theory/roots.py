@@ -8,9 +8,16 @@ import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.balancing import balance
+from formulations.delay.theory.packet_roots import (
+    SteadyPackets,
+    has_short_queue,
+    packet_growth,
+    steady_packets,
+)
 
 _NODES = (16, 32, 64, 128)
 _DELAYS_PER_MODE = 9
+_PACKET_GRID = 4  # latencies in each mode, periods, and runs of losses
 _INSTANT = 1e-9  # a delay this short, in the loop's own time, only spoils the eigenvalues' accuracy
 _BOUNDLESS = 1e30  # a feedback that moves no root even at this size is not in any loop
 _HIDDEN = 3.0  # decay over one delay, beyond which an eigenvalue may belong to the discretisation
@@ -63,17 +70,42 @@ def _is_root(A: np.ndarray, BK: np.ndarray, delay: float, s: complex) -> bool:
     return bool(abs(steepness) * (abs(s) + 1 / delay) > 1e4)
 
 
-def slowest_constant_delay(problem: DelayProblem) -> tuple[float, float]:
-    """The least decay rate over a grid of constant delays in every mode, and the delay that gives it."""
+def slowest_constant_delay(problem: DelayProblem) -> tuple[float, str]:
+    """The least decay rate over a grid of constant delays in every mode, and in words where it is."""
     units = balance(problem.A, problem.B).diagonal()
     A, B = problem.A * units / units[:, None], problem.B / units[:, None]
-    return min(
-        (-rightmost_root(A, B, K * units, delay).real, float(delay))
-        for mode, K in enumerate(problem.require_gains())
-        for delay in np.linspace(problem.delays[mode], problem.delays[mode + 1], _DELAYS_PER_MODE)
-    )
+    gains = problem.require_gains() * units
+    if problem.packets is None:
+        rate, delay = min(
+            (-rightmost_root(A, B, K, delay).real, delay)
+            for mode, K in enumerate(gains)
+            for delay in np.linspace(problem.delays[mode], problem.delays[mode + 1], _DELAYS_PER_MODE)
+        )
+        return rate, f"a constant delay of {delay:.4g} s"
+
+    def packet_rate(steady: SteadyPackets) -> float:
+        K, L = gains[steady.mode], problem.previous_input_gains[steady.mode]
+        if has_short_queue(steady, len(K)):
+            return -packet_growth(A, B, np.hstack([K, L]), steady)
+        return -rightmost_root(
+            A, B, K, steady.latency + steady.period / 2
+        ).real  # the hold is next to nothing
+
+    rate, steady = min((packet_rate(steady), steady) for steady in steady_packets(problem, _PACKET_GRID))
+    return rate, f"a constant latency of {steady.latency:.4g} s, with a packet every {steady.period:.4g} s"
 
 
 def constant_delay_ceiling(problem: DelayProblem) -> float:
-    """The decay rate of the gains at their worst constant delay. No dwell-time α can exceed it."""
+    """Estimate the decay rate of the problem's gains at their worst constant delay.
+
+    Parameters
+    ----------
+    problem : DelayProblem
+        With `gains`. With a `period`, the period and the losses are held constant too.
+
+    Returns
+    -------
+    float
+        Per second, from the characteristic roots. No α can exceed it, except under Markov switching.
+    """
     return slowest_constant_delay(problem)[0]

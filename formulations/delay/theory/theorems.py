@@ -1,4 +1,4 @@
-"""The theorems by name, and stating one for a problem. A new theorem is a file, and a line here."""
+"""The functionals by name, and stating one for a problem. A new one is a file, and a line here."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from formulations.delay.problem.switching import jump_factor
 from formulations.delay.theory import dwell_time, markov, markov_v1
 from formulations.delay.theory.algebra import Arithmetic, Matrix, Scalar, Unknowns
 from formulations.delay.theory.inequalities import inequality_for
-from formulations.delay.theory.lags import cut_modes
+from formulations.delay.theory.lags import Lags, cut_ages, cut_modes
 from formulations.delay.theory.setting import Functional, Setting
 
 THEOREMS: dict[str, Callable[[Setting], Functional]] = {
@@ -44,7 +44,8 @@ class Scalars(NamedTuple):
     """What a search may move, in the unit of the user's time. None stands for the problem's own value."""
 
     mu: Scalar | None = None
-    last_delay: Scalar | None = None
+    delay: Scalar | None = None  # the last bound
+    period: Scalar | None = None  # the longest
 
 
 class Statement(NamedTuple):
@@ -62,16 +63,12 @@ class Statement(NamedTuple):
         scalars: Scalars = Scalars(),  # noqa: B008  (a tuple is never changed)
         extra_signals: tuple[int, ...] = (),
     ) -> tuple[Setting, Functional]:
-        problem, formulation, unit = self
+        problem, formulation, _ = self
         self._require_fit(C)
-        delays = [arithmetic.number(delay) for delay in problem.delays.tolist()]
-        if scalars.last_delay is not None:
-            delays[-1] = scalars.last_delay
-        lags = cut_modes([h / unit for h in delays], (problem.delays / unit).tolist(), formulation.parts)
         mu = arithmetic.number(jump_factor(problem)) if scalars.mu is None else scalars.mu
         setting = Setting(
             C,
-            lags,
+            self._lags(arithmetic, scalars),
             inequality_for(formulation.method),
             unknowns,
             arithmetic,
@@ -80,6 +77,17 @@ class Statement(NamedTuple):
             extra_signals=extra_signals,
         )
         return setting, THEOREMS[formulation.theorem](setting)
+
+    def _lags(self, arithmetic: Arithmetic, scalars: Scalars) -> Lags:
+        problem, formulation, unit = self
+        bounds, cut = [arithmetic.number(delay) for delay in problem.delays.tolist()], cut_modes
+        if scalars.delay is not None:
+            bounds[-1] = scalars.delay
+        if problem.packets is not None:
+            period = arithmetic.number(problem.packets.longest) if scalars.period is None else scalars.period
+            bounds[-1], cut = bounds[-1] + period * float(problem.packets.max_losses + 1), cut_ages
+        nominal = np.append(problem.delays[:-1], problem.longest_age) / unit
+        return cut([bound / unit for bound in bounds], nominal.tolist(), formulation.parts)
 
     def _rates(self, arithmetic: Arithmetic) -> list[list[Scalar]]:
         """A chain is its jump rates, so the diagonal is computed: a stated one is rounded."""
@@ -98,6 +106,10 @@ class Statement(NamedTuple):
             raise lk.LmiError("its theorem needs a rate matrix")
         if self.problem.is_markov and not (formulation.is_stochastic or formulation.shared):
             raise lk.LmiError("its theorem needs a dwell time")
+        if formulation.is_stochastic and self.problem.packets is not None:
+            raise lk.LmiError("its theorem does not cover packets")
+        if self.problem.previous_input_gains.any():
+            raise lk.LmiError("its theorem does not cover input_gains")
         is_plain = (formulation.method, formulation.parts, C.shape[0]) == ("jensen", 1, C.shape[1])
         if formulation.theorem == "markov-v1" and not is_plain:
             raise lk.LmiError("its theorem takes only the jensen method, on whole modes and the whole state")
