@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 import lmikit as lk
+from formulations.delay.cli.log_options import LOG_FLAGS, LOG_OPTIONS
 from formulations.delay.files.specs import EXAMPLES
 from formulations.delay.runtime.delay_patterns import PATTERNS
 from formulations.delay.theory.inequalities import METHODS
@@ -72,8 +73,7 @@ _OPTIONS: dict[str, dict] = {
     "--exact": {"action": "store_true", "help": "prove the certificate in ball arithmetic"},
     "--modes": {"type": int, "help": "the number of modes (default: as in the spec)"},
     "--trace": {"metavar": "CSV", "help": "measured delays (default: the spec's trace, if it has one)"},
-    "--unit": {"help": "of the trace's columns, unless its header says: s, ms, us, ns or min"},
-    "--time-unit": {"help": "of the trace's times, if it differs from --unit"},
+    **LOG_OPTIONS,
     "--delays": {"type": _numbers, "metavar": "H1,H2,...", "help": "the modes' bounds in seconds"},
     "--spec": {"help": "take the modes' bounds from this spec"},
     "--delay": {
@@ -100,7 +100,7 @@ _OPTIONS: dict[str, dict] = {
     },
 }
 _SEARCH = "--method --solver --tol --time-limit --search --json"
-_TRACE = "--trace --unit --time-unit"
+_TRACE = f"--trace {LOG_FLAGS}"
 _COMMANDS = {
     "design": (
         "find gains and the largest decay rate alpha",
@@ -118,7 +118,7 @@ _COMMANDS = {
     ),
     "trace": (
         "the switching law that a measured trace shows",
-        "file --delays --spec --unit --time-unit --json",
+        f"file --delays --spec {LOG_FLAGS} --json",
     ),
     "simulate": (
         "trajectories, as CSV or a plot",

@@ -2,42 +2,63 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
 
 import lmikit as lk
 from formulations import delay
+from formulations.delay.cli.log_options import log_options
 from formulations.delay.files.specs import load_spec_with_trace
+from formulations.delay.files.units import as_seconds
+from formulations.delay.network.bounds import suggested_bounds
+from formulations.delay.reports.logs import log_fields, log_text
 from lmikit.cli import Report
 
 
+def log_from(arguments: Namespace, path: str) -> delay.DelayTrace:
+    """Read a log, and say on standard error how it was read.
+
+    Parameters
+    ----------
+    arguments : Namespace
+        A command line, with any of the log options.
+    path : str
+        The log.
+
+    Returns
+    -------
+    DelayTrace
+    """
+    log = delay.read_trace(path, **log_options(arguments))
+    _announce(log, path)
+    return log
+
+
+def _announce(log: delay.DelayTrace, name: str) -> None:
+    print(f"lmikit-delay: {name}: {log.source}; {len(log.times)} delivered, {log.lost} lost", file=sys.stderr)
+
+
 def spec_and_trace(arguments: Namespace) -> tuple[delay.DelayProblem, delay.DelayTrace | None]:
-    problem, trace = load_spec_with_trace(arguments.spec)
+    """The spec's problem, with the log given by --trace or else the spec's own."""
+    problem, log = load_spec_with_trace(arguments.spec)
     if arguments.trace is not None:
-        return problem, delay.read_trace(arguments.trace, arguments.unit, arguments.time_unit)
-    if arguments.unit or arguments.time_unit:
-        raise lk.LmiError("--unit and --time-unit describe the file given by --trace")
-    return problem, trace
+        return problem, log_from(arguments, arguments.trace)
+    if stray := list(log_options(arguments)):
+        raise lk.LmiError(f"--{stray[0].replace('_', '-')} describes the file given by --trace")
+    if log is not None:
+        _announce(log, "the spec's trace")
+    return problem, log
 
 
 def trace(arguments: Namespace) -> Report:
-    if (arguments.delays is None) == (arguments.spec is None):
-        raise lk.LmiError("give the modes' bounds with one of --delays and --spec")
-    trace = delay.read_trace(arguments.file, arguments.unit, arguments.time_unit)
-    law = trace.switching(arguments.delays or delay.load_spec(arguments.spec).delays)
-    fields = {"samples": len(trace.times), "duration": trace.duration, "switches": len(law.switch_times)}
-    fields |= {key: getattr(value, "tolist", lambda value=value: value)() for key, value in vars(law).items()}
-    fields["modes"] = (law.modes + 1).tolist()
-    visits = [int(law.modes[0]) + 1, *(law.modes[trace.times.searchsorted(law.switch_times)] + 1).tolist()]
-    lines = [
-        f"# {len(trace.times)} samples over {trace.duration:.6g} s, "
-        f"with delays from {trace.delays.min():.4g} to {trace.delays.max():.4g} s",
-        f"# {len(law.switch_times)} switches; modes: "
-        f"{' '.join(map(str, visits[:30]))}{' ...' * (len(visits) > 30)}",
-        "# share of time in each mode: "
-        f"{', '.join(f'{share:.1%}' for share in law.time_in_mode / trace.duration)}",
-        f"dwell_time = {law.dwell_time:.12g}",
-        f"chatter_bound = {law.chatter_bound:.12g}",
-        "# or, for Markov switching:",
-        f"# rates = {[[float(f'{rate:.12g}') for rate in row] for row in law.rates]}",
-    ]
-    return Report("\n".join(lines), fields)
+    """Summarise a log as lines for a spec."""
+    if arguments.delays is not None and arguments.spec is not None:
+        raise lk.LmiError("give the modes' bounds with only one of --delays and --spec")
+    log = log_from(arguments, arguments.file)
+    bounds = arguments.delays if arguments.spec is None else delay.load_spec(arguments.spec).delays.tolist()
+    suggestion = None
+    if bounds is None:
+        bounds = suggestion = suggested_bounds(log.delays)
+    law = log.switching(bounds)
+    period = None if arguments.period is None else as_seconds(arguments.period, "--period")
+    return Report(log_text(log, law, suggestion, period), log_fields(log, law, bounds))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
 import json
 import re
 import tomllib
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +25,26 @@ _LOOKALIKES = str.maketrans(
 )
 
 
-def read_text(path: Path) -> str:
-    """Numbers are ASCII in every code page, so a file that is not Unicode is safely read as Windows-1252."""
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
     try:
         with open(path, "rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise lk.FileFormatError(f"cannot read {path}: {error.strerror}") from None
+            source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            data = source.read(_LARGEST_FILE + 1)
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        raise lk.FileFormatError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > _LARGEST_FILE:
         raise lk.TooLargeError(f"{path} is above the limit of {_LARGEST_FILE:,} bytes")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """A file's text, in whichever encoding it has, with plain line ends."""
+    return decoded(read_bytes(path), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """Numbers are ASCII in every code page, so a file that is not Unicode is safely read as Windows-1252."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -72,11 +85,18 @@ def read_table(path: Path) -> dict[str, Any]:
 
 def _hint(text: str, error: Exception) -> str:
     found = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(found[1]) - 1].split("#")[0] if found else ""
+    lines = text.split("\n")[: int(found[1])] if found else text.rstrip().split("\n")
+    if "overwrite" in str(error):  # the error is at the value's end, which may be lines below its key
+        lines = [line for line in lines if "=" in line.split("#")[0]]
+    line = lines[-1].split("#")[0] if lines else ""
+    if "overwrite" in str(error) and "=" in line:
+        return f"; the key {line.split('=')[0].strip()!r} appears twice, so remove one"
+    if re.search(r"=.*\d ?([mµun]?s|%)\s*(,|\]|$)", line):
+        return '; put a number with a unit in quotes, as in "20 ms"'
     if re.search(r"[“”‘’]", line):
         return '; use plain quotes (")'
     if ";" in line or re.search(r"\d +[-\d]", line):
-        return "; write a matrix as [[1.5, 2], [3, 4]], with commas between entries and decimal points"
+        return "; write a matrix as [[1.5, 2], [3, 4]], with commas between entries, or quote MATLAB's form"
     if re.search(r"(?<!\d)\.\d|\d\.(?!\d)", line):
         return "; a decimal point needs a digit on each side, as in 0.5"
     return "; use a decimal point, not a comma" if re.search(r"\d,\d", line) else ""

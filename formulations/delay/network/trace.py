@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sized
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -27,7 +28,19 @@ class SwitchingEstimate:
     def apply_to(
         self, problem: DelayProblem, law: Literal["dwell-time", "markov"] = "dwell-time"
     ) -> DelayProblem:
-        """The problem with this as its switching law."""
+        """The problem with this as its switching law.
+
+        Parameters
+        ----------
+        problem : DelayProblem
+            With the bounds that this estimate was made for.
+        law : {"dwell-time", "markov"}
+            Which kind of law to give it.
+
+        Returns
+        -------
+        DelayProblem
+        """
         if law == "dwell-time":
             return replace(problem, rates=None, dwell_time=self.dwell_time, chatter_bound=self.chatter_bound)
         if law != "markov":
@@ -43,10 +56,23 @@ class SwitchingEstimate:
 
 @dataclass(frozen=True, eq=False)
 class DelayTrace:
-    """Times and delays in seconds. Each delay holds until the next sample."""
+    """Measured delays. Each holds until the next sample.
+
+    Parameters
+    ----------
+    times, delays : array_like
+        The send times and the delays of the delivered packets, in seconds. The times increase.
+    lost_times : array_like, optional
+        The send times of the lost packets.
+    source : str, optional
+        One line that says which columns and units were read.
+    """
 
     times: Any
     delays: Any
+    _: KW_ONLY
+    lost_times: Any = ()
+    source: str = ""
 
     def __post_init__(self) -> None:
         times, delays = as_array(self.times, "times"), as_array(self.delays, "delays")
@@ -63,9 +89,28 @@ class DelayTrace:
             raise lk.LmiError(f"delays must not be negative, but sample {(delays < 0).argmax() + 1} is")
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "delays", delays)
+        is_empty = isinstance(self.lost_times, Sized) and not len(self.lost_times)
+        lost_times = np.empty(0) if is_empty else np.sort(as_array(self.lost_times, "lost_times"), axis=None)
+        object.__setattr__(self, "lost_times", lost_times)
+
+    @property
+    def lost(self) -> int:
+        """The number of lost packets."""
+        return len(self.lost_times)
+
+    @property
+    def max_losses(self) -> int:
+        """The most packets lost in a row."""
+        return int(np.bincount(self.times.searchsorted(self.lost_times)).max(initial=0))
+
+    @property
+    def spacing(self) -> float:
+        """The median time between packets in seconds, lost ones included."""
+        return float(np.median(np.diff(np.union1d(self.times, self.lost_times))))
 
     @property
     def duration(self) -> float:
+        """The seconds from the first delivered packet to the last."""
         return float(self.times[-1] - self.times[0])
 
     def at(self, elapsed: np.ndarray) -> np.ndarray:
@@ -73,7 +118,23 @@ class DelayTrace:
         return self.delays[np.searchsorted(self.times - self.times[0], elapsed, side="right") - 1]
 
     def switching(self, bounds: Any) -> SwitchingEstimate:
-        """How the trace switches between the modes with these delay bounds."""
+        """How the trace switches between the modes with these delay bounds.
+
+        Parameters
+        ----------
+        bounds : array_like
+            M + 1 increasing delays in seconds, for M modes.
+
+        Returns
+        -------
+        SwitchingEstimate
+            The dwell time, chatter bound and Markov rates that the trace shows.
+
+        Raises
+        ------
+        lmikit.LmiError
+            If a delay lies outside the bounds.
+        """
         bounds = delay_bounds(bounds)
         modes, count = modes_of(self.delays, bounds), len(bounds) - 1
         if (modes < 0).any():
@@ -81,7 +142,8 @@ class DelayTrace:
             raise lk.LmiError(
                 f"the trace's delay of {self.delays[first]:g} s at time "
                 f"{self.times[first]:g} s lies outside the modes "
-                f"({bounds[0]:g} to {bounds[-1]:g} s); it ranges from "
+                f"({bounds[0]:g} to {bounds[-1]:g} s). Outside are {(modes < 0).sum()} of {len(modes)} "
+                f"samples ({100 * (modes < 0).mean():.3g}%); the trace ranges from "
                 f"{self.delays.min():g} to {self.delays.max():g} s, "
                 "so widen the delays or check the unit"
             )
