@@ -1,4 +1,4 @@
-"""Specs, matrices and traces, as people save them."""
+"""Specs and matrices, as people save them."""
 
 import json
 from pathlib import Path
@@ -6,8 +6,6 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.io import savemat
 
 import lmikit as lk
@@ -42,7 +40,14 @@ def test_specs_as_saved(tmp_path, content):
     ("content", "message"),
     [
         (SPEC + "dwel_time = 1", "unknown key 'dwel_time'; did you mean 'dwell_time'"),
-        (SPEC.replace("B =", "b ="), "did you mean 'B'"),
+        (SPEC + "b = [0, 1]", "B is given twice, as 'B' and 'b'"),
+        (SPEC + "K = [[1, 2], [3, 4]]\ngains = [[1, 2], [3, 4]]", "gains is given twice"),
+        (SPEC + "mu = 2\nmu = 3", "'mu' appears twice"),
+        (SPEC + "Ts = 0.01", "continuous time"),
+        (SPEC + 'dwell_time = "2 kg"', 'duration such as "20 ms"'),
+        (SPEC + 'gains = "[1 2*3; 4 5]"', "not evaluated"),
+        (SPEC + 'gains = "[1 - 2; 4 - 5]"', "not a plain number"),
+        (SPEC.replace("0.02, 0.07, 0.3", '20, 70, "300 ms"'), "some have none"),
         (SPEC.replace("0.07", "0.02"), "delays must increase"),
         (SPEC.replace("0.02,", "-0.02,"), "not be negative"),
         (SPEC.replace("-10", "nan"), "A contains NaN"),
@@ -58,7 +63,7 @@ def test_specs_as_saved(tmp_path, content):
         (SPEC + "mu = 2\nrates = [[-1, 1], [1, -1]]", "contradict each other; remove one"),
         (SPEC + 'dwell_time = 2\ntrace = "t.csv"', "dwell_time contradicts"),
         (SPEC + "gains = [[1, 2]]", "one 1×2 matrix for each of the 2 modes"),
-        (SPEC + "version = 2", "upgrade lmikit"),
+        (SPEC + "version = 3", "upgrade lmikit"),
         (SPEC.split("delays")[0], "delays missing"),
         ('{"A": 1, "A": 2}', "'A' appears twice"),
         (b"PK\3\4\0\0", "not a text file"),
@@ -91,60 +96,7 @@ def test_matrices_from_files(tmp_path):
             delay.load_matrix(path, name)
 
 
-@pytest.mark.parametrize(
-    ("content", "units"),
-    [
-        (TRACE, ()),
-        (TRACE.replace(",", ", "), ()),
-        (TRACE.encode("utf-8-sig"), ("ms",)),
-        (TRACE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"), ()),
-        (TRACE.replace(",", ";").replace(".", ","), ()),
-        ("Lab run 3, 2024\n\n" + TRACE.replace("\n1,", "\n,\n\n1,") + ",\n", ()),
-        (TRACE.replace("time_s,delay_ms", "Time,Delay\n[s],[ms]"), ()),
-        (TRACE.replace("time_s,delay_ms", "# time (s)  delay (ms)").replace(",", "  "), ()),
-        (TRACE.split("\n", 1)[1], ("ms", "s")),
-        (
-            "\n".join(
-                f'{k},"{d.replace(".", ",")}",{t}'
-                for k, (t, d) in enumerate(row.split(",") for row in TRACE.split())
-            )
-            .replace(",0.5", ',"0,5"')
-            .replace(",3.5", ',"3,5"')
-            .replace("0,", "id,", 1),
-            (),
-        ),
-    ],
-)
-def test_traces_as_saved(tmp_path, content, units):
-    trace = delay.read_trace(written(tmp_path, "t.csv", content), *units)
-    assert trace.times.tolist() == [0, 0.5, 1, 3, 3.5, 4]
-    assert trace.delays == pytest.approx([0.0255, 0.03, 0.12025, 0.07, 0.069, 0.04])
-
-
-@pytest.mark.parametrize(
-    ("content", "unit", "message"),
-    [
-        ("time,delay\n0,1\n1,2", None, "unit of the delays.*not stated"),
-        (TRACE, "s", "gives the delays in ms, but the stated unit is s"),
-        (TRACE, "hours", "unknown unit"),
-        (TRACE.replace(".", ","), None, "line 2: rows have 3 fields"),
-        ("0,0,25,5\n0,5,30,0\n", "ms", "decimal commas"),
-        ("t;delay\n0;1,250\n1;2,500\n", "ms", "line 3: '2,500' is ambiguous"),
-        ("t;delay\n0.5;1,25\n1;2\n", "ms", "ambiguous together"),
-        (TRACE.replace("30", "n/a"), None, "line 3: the delay 'n/a'"),
-        (TRACE.replace("25.5", "lost"), None, "line 2: the delay 'lost'"),
-        (TRACE.replace("25.5", ""), None, "line 2: expected 2 fields"),
-        (TRACE.replace("3.5,", "2,"), None, "line 6: the time does not increase"),
-        ("a,b,c\n0,1,2\n1,2,3", "s", "ambiguous which of the 3 columns"),
-        (TRACE.replace("0.5,", "#N/A,"), None, "line 3: the time '#N/A'"),
-        ("", "s", "no rows of numbers"),
-    ],
-)
-def test_a_doubtful_trace_is_not_guessed_at(tmp_path, content, unit, message):
-    with pytest.raises(lk.LmiError, match=message):
-        delay.read_trace(written(tmp_path, "t.csv", content), unit)
-
-
+@pytest.mark.filterwarnings("ignore:the spec has a trace")
 def test_a_trace_as_the_switching_law(tmp_path):
     written(tmp_path, "t.csv", TRACE)
     problem = delay.load_spec(written(tmp_path, "spec.toml", SPEC + 'trace = "t.csv"'))
@@ -155,30 +107,71 @@ def test_a_trace_as_the_switching_law(tmp_path):
         delay.read_trace(tmp_path / "t.csv").switching([0.02, 0.1])
 
 
-@given(st.lists(st.tuples(st.floats(0.01, 1), st.floats(0, 1)), min_size=2, max_size=30))
-def test_the_chatter_bound_is_the_least_that_holds(samples):
-    gaps, delays = np.array(samples).T
-    law = delay.DelayTrace(gaps.cumsum(), delays).switching([0, 0.3, 0.6, 1])
-    times = law.switch_times
-    excess = [
-        j - i + 1 - (times[j] - times[i]) / law.dwell_time for j in range(len(times)) for i in range(j + 1)
-    ]
-    assert law.chatter_bound == pytest.approx(max(excess, default=0))
-
-
-def test_rates_are_recovered_from_a_simulated_chain():
-    rates = np.array([[-3, 2, 1], [1, -1, 0], [4, 1, -5]])
-    problem = delay.DelayProblem([[-1]], [1], [0, 1, 2, 3], rates=rates, gains=[0, 0, 0])
-    run = delay.simulate(problem, duration=1000, step=0.02)
-    assert delay.DelayTrace(run.times, run.delays).switching(problem.delays).rates == pytest.approx(
-        rates, abs=0.5
-    )
-
-
-def test_version_1_specs_still_open():
-    problem = delay.load_spec(Path(__file__).parents[1] / "data" / "spec-v1.toml")
+@pytest.mark.parametrize("version", [1, 2])
+def test_specs_of_every_version_open(version):
+    problem = delay.load_spec(Path(__file__).parents[1] / "data" / f"spec-v{version}.toml")
     assert problem.to_dict() == EXPECTED | {
         "mu": 1.4,
         "dwell_time": 0.5,
         "gains": [[[-1400, -140]], [[-750, -75]]],
     }
+
+
+def test_matrices_from_csv_files(tmp_path):
+    written(tmp_path, "A.csv", "0;1\r\n0;-10,0\r\n".encode("utf-8-sig"))
+    written(tmp_path, "B.csv", "0\n0.024\n")
+    spec = 'A = "A.csv"\nB = "B.csv"\ndelays = "[0.02 0.07 0.3]"'
+    assert delay.load_spec(written(tmp_path, "spec.toml", spec)).to_dict() == EXPECTED
+
+
+def test_a_sample_time_is_not_ignored(tmp_path):
+    savemat(tmp_path / "plant.mat", {**EXPECTED, "Ts": 0.05})
+    spec = written(tmp_path, "spec.toml", SPEC.replace("[[0], [0.024]]", '"plant.mat"'))
+    for source in (tmp_path / "plant.mat", spec):
+        with pytest.raises(lk.LmiError, match=r"Ts = 0\.05.*continuous-time"):
+            delay.load_spec(source)
+    savemat(tmp_path / "plant.mat", {**EXPECTED, "Ts": 0})
+    assert delay.load_spec(spec).to_dict() == EXPECTED
+
+
+@pytest.mark.parametrize("name", ["gains", "K"])
+def test_stacked_gains(tmp_path, name):
+    gains = np.array([[[1.0, 2]], [[3, 4]]])
+    cells = np.empty(2, dtype=object)
+    cells[:] = list(gains)
+    spec = written(tmp_path, "spec.toml", SPEC + f'{name} = "plant.mat"')
+    for stored in (gains, np.dstack(gains), cells, np.vstack(gains)):
+        savemat(tmp_path / "plant.mat", {**EXPECTED, name: stored})
+        for source in (tmp_path / "plant.mat", spec):
+            assert delay.load_spec(source).gains.tolist() == gains.tolist()
+
+
+def test_a_cube_of_gains_is_read_in_its_file_s_own_order(tmp_path):
+    gains, plant = np.arange(8.0).reshape(2, 2, 2), EXPECTED | {"B": np.eye(2)}
+    savemat(tmp_path / "plant.mat", plant | {"gains": np.dstack(gains)})
+    np.savez(tmp_path / "plant.npz", **plant, gains=gains)
+    for name in ("plant.mat", "plant.npz"):
+        with pytest.warns(UserWarning, match="first or the last axis"):
+            assert delay.load_spec(tmp_path / name).gains.tolist() == gains.tolist()
+
+
+def test_an_unrelated_lqr_in_a_workspace_is_ignored(tmp_path):
+    savemat(tmp_path / "plant.mat", {**EXPECTED, "Q": np.eye(2), "R": 1, "K": [[1, 2]]})
+    assert delay.load_spec(tmp_path / "plant.mat").to_dict() == EXPECTED
+
+
+def test_an_octave_text_file_is_told_how_to_be_saved(tmp_path):
+    with pytest.raises(lk.LmiError, match="-v7"):
+        delay.load_spec(written(tmp_path, "plant.mat", "# name: A\n# type: scalar\n1\n" * 9))
+
+
+def test_milliseconds_typed_as_seconds(tmp_path):
+    with pytest.warns(UserWarning, match="far above the plant's time constants"):
+        delay.load_spec(written(tmp_path, "spec.toml", SPEC.replace("0.02, 0.07, 0.3", "10, 90")))
+
+
+def test_a_spec_describes_its_log(tmp_path):
+    written(tmp_path, "t.csv", "a_ms,b_ms\n1,30\n1,999\n1,200\n")
+    spec = SPEC + 'trace = "t.csv"\ntrace_delay_column = 2\ntrace_period = "500 ms"\ntrace_lost = 999'
+    with pytest.warns(UserWarning, match="no period.*continuously updated.*1 lost"):
+        assert delay.load_spec(written(tmp_path, "spec.toml", spec)).dwell_time == 1

@@ -1,0 +1,57 @@
+"""What a spec takes from its log: the switching law, and the losses."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import lmikit as lk
+from formulations.delay.files.logs import read_trace
+from formulations.delay.files.spec_keys import LOG_OPTIONS, TRACE_KEYS
+from formulations.delay.network.trace import DelayTrace
+from formulations.delay.problem.loop import DelayProblem
+
+
+def spec_trace(table: dict[str, Any], folder: Path) -> DelayTrace | None:
+    """The log that a spec names, if it names one."""
+    if "trace" not in table:
+        if stray := [key for key in TRACE_KEYS if key in table]:
+            raise lk.FileFormatError(
+                f'{stray[0]} has no trace to describe; add trace = "FILE.csv", or remove it'
+            )
+        return None
+    for key in ("trace", "trace_law", "trace_unit", "trace_time_unit"):
+        if not isinstance(table.get(key, ""), str):
+            raise lk.FileFormatError(f"{key} must be text in quotes")
+    law = table.get("trace_law", "dwell-time")
+    rivals = ["dwell_time", "chatter_bound", "rates"]
+    if law == "markov":
+        rivals.append("mu")
+    for key in rivals:
+        if key in table:
+            raise lk.LmiError(f"the trace gives the {law} switching law, so {key} contradicts it; remove one")
+    return read_trace(folder / table["trace"], **{name: table.get(f"trace_{name}") for name in LOG_OPTIONS})
+
+
+def fitted_to(trace: DelayTrace, problem: DelayProblem, table: dict[str, Any]) -> DelayProblem:
+    """The problem with the log's switching law and, if it has a period, the log's losses."""
+    problem = trace.switching(problem.delays).apply_to(problem, table.get("trace_law", "dwell-time"))
+    if table.get("period") is None:
+        losses = f", and ignores the log's {trace.lost} lost packets" if trace.lost else ""
+        warnings.warn(
+            f"the spec has a trace but no period, so the guarantee assumes a continuously updated "
+            f"input{losses}; if the loop sends packets, give the seconds between them as period",
+            stacklevel=2,
+        )
+        return problem
+    if table.get("max_losses") is None:
+        from_log: dict[str, Any] = {"max_losses": trace.max_losses}
+        return replace(problem, **from_log)
+    if table["max_losses"] < trace.max_losses:
+        raise lk.LmiError(
+            f"max_losses is {table['max_losses']}, but the trace loses {trace.max_losses} in a row; "
+            "raise it, or remove it to take the trace's"
+        )
+    return problem
