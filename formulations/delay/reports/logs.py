@@ -34,7 +34,8 @@ def log_text(
     lines = [
         f"# {len(log.times)} samples over {log.duration:.6g} s, "
         f"with delays from {log.delays.min():.4g} to {log.delays.max():.4g} s",
-        f"# {log.lost} lost ({100 * log.lost / (log.lost + len(log.times)):.3g}%), at most {log.max_losses} in a row",
+        f"# {log.lost} lost ({100 * log.lost / (log.lost + len(log.times)):.3g}%), "
+        f"at most {log.max_losses} in a row",
     ]
     if bounds is not None:
         lines.append(f"delays = {bounds}  # suggested: the log's range, rounded outwards")

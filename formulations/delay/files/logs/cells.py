@@ -74,7 +74,8 @@ def require_one_decimal_mark(columns: list[Column], request: Request) -> None:
     if len(uses) == 2:
         (line, cell), (_, other) = max(uses.values()), min(uses.values())
         request.fail(
-            f"{cell!r} and {other!r} are ambiguous together; use one decimal mark, and no thousands separator",
+            f"{cell!r} and {other!r} are ambiguous together; use one decimal mark, "
+            "and no thousands separator",
             line,
         )
     if "," in uses and _MAYBE_GROUPED.fullmatch(uses[","][1]):

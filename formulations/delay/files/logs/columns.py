@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NoReturn
 
-from formulations.delay.files.logs.names import PLAIN_DELAY, role, words
+from formulations.delay.files.logs.names import PLAIN_DELAY, PLAIN_TIME, role, words, written_unit
 from formulations.delay.files.logs.request import Request, option
 from formulations.delay.files.logs.table import Table
 from formulations.delay.files.units import UNITS
@@ -97,17 +97,26 @@ def _delay(table: Table, roles: list[str], time: int | None, request: Request) -
 def _time(table: Table, roles: list[str], others: list[int], request: Request) -> int | None:
     times = [k for k in others if roles[k] == "time"]
     sends = [k for k in others if roles[k] == "send"]
-    # A bare "sent" beside a time is as likely a count of packets.
-    timed_sends = [k for k in sends if len(words(table.names[k])) > 1]
+    # Beside a time, "sent" may as well be a count, and "tx_ms" a duration.
+    plain = [k for k in others if PLAIN_TIME & set(words(table.names[k]))]
+    timed_sends, plain_times = [k for k in sends if k in plain], [k for k in times if k in plain]
     dates = [k for k in others if words(table.names[k]) == ["date"]]
-    for found in (timed_sends, times, sends, dates, [k for k in others if roles[k] == "receive"]):
+    for found in (
+        timed_sends,
+        plain_times,
+        times,
+        sends,
+        dates,
+        [k for k in others if roles[k] == "receive"],
+    ):
         if len(found) > 1:
             _ambiguous(table, "time", request)
         if found:
             return found[0]
     if len(others) == 1:
-        is_untimed = request.period is not None and request.time_unit is None and table.names[others[0]]
-        return None if is_untimed else others[0]
+        name = table.names[others[0]]
+        may_be_time = not name or written_unit(name) or request.time_unit or request.period is None
+        return others[0] if may_be_time else None
     if others and request.period is None and not {"sequence", "counter"} & set(roles):
         _ambiguous(table, "time", request)
     return None

@@ -8,7 +8,8 @@ from formulations.delay.files.units import UNITS
 
 PLAIN_DELAY = {"delay", "delays", "latency", "tau", "τ", "lag", "rtt"}
 _DELAY = PLAIN_DELAY | {"ping", "owd", "latencies", "roundtrip", "resptime", "pingtime"}
-_TIME = {"time", "t", "timestamp", "elapsed", "datetime", "ts", "epoch", "unix", "stamp", "utc"}
+PLAIN_TIME = {"time", "t", "timestamp", "elapsed"}
+_TIME = PLAIN_TIME | {"datetime", "ts", "epoch", "unix", "stamp", "utc"}
 _SPREAD = {"jitter", "mdev", "std", "stdev", "stddev", "dev", "deviation", "var", "variance", "variation"}
 _SPREAD |= {"ipdv", "pdv"}
 _AMOUNT = {"bytes", "size", "packets", "count", "rate", "loss", "lost", "power", "status", "ttl"}
@@ -37,10 +38,9 @@ def role(name: str) -> str:
         return "delay"
     if found & _AMOUNT and not found & _TIME:
         return "other"
-    if found & _SEND:
-        return "send"
-    if found & _RECEIVE:
-        return "receive"
+    for name_of_role, verbs in (("send", _SEND), ("receive", _RECEIVE)):
+        if found & verbs and (found & (_TIME | UNITS.keys()) or found <= verbs | {"at"}):  # not "tx_queue"
+            return name_of_role
     if found & _DELAY and not found & {"timestamp", "id", "host", "target"}:
         return "delay"
     return "time" if found & _TIME else "other"

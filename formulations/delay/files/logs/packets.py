@@ -91,16 +91,16 @@ def _in_order(times: np.ndarray, delays: np.ndarray, request: Request) -> tuple[
 
 
 def _warn_of_doubts(trace: DelayTrace, request: Request) -> None:
-    gaps, spacing = np.diff(np.union1d(trace.times, trace.lost_times)), trace.spacing
+    gaps = np.diff(np.union1d(trace.times, trace.lost_times))
     usual = np.quantile(gaps, 0.5, method="lower")
     if gaps.max() > _LONG_GAP * usual:
         request.warn(
             f"there is a gap of {gaps.max():.6g} s, where packets are {usual:.3g} s apart. The delay is "
             "held across it, which lengthens the dwell time, and no losses are counted in it"
         )
-    if request.period is not None and abs(spacing - request.period) > 0.1 * request.period:
+    if request.period is not None and abs(trace.spacing - request.period) > 0.1 * request.period:
         request.warn(
-            f"its own times are used, which are {spacing:.3g} s apart and not the stated period of "
+            f"its own times are used, which are {trace.spacing:.3g} s apart and not the stated period of "
             f"{request.period:g} s; its losses need not be the loop's"
         )
     if zeros := int((trace.delays == 0).sum()):
@@ -110,7 +110,7 @@ def _warn_of_doubts(trace: DelayTrace, request: Request) -> None:
         )
     is_largest = trace.delays == trace.delays.max()
     others = trace.delays[~is_largest]
-    if is_largest.sum() > 1 and len(np.unique(others)) > 1 and trace.delays.max() > 5 * others.max():
+    if is_largest.sum() > 1 and len(others) and others.min() < others.max() < trace.delays.max() / 5:
         request.warn(
             f"the delay is exactly {trace.delays.max():g} s in {is_largest.sum()} samples, far above the "
             f"rest; if that marks a lost packet, give the log's value as {option('lost')}"

@@ -33,6 +33,8 @@ def unwrapped(numbers: np.ndarray) -> np.ndarray:
 def _without_restarts(numbers: np.ndarray) -> np.ndarray:
     """A step back is a restart if numbers repeat after it, or if it is long and the count goes on there."""
     steps = np.diff(numbers, prepend=numbers[0])
+    if (steps >= 0).all():
+        return numbers
     is_repeat = np.ones(len(numbers), dtype=bool)
     is_repeat[np.unique(numbers, return_index=True)[1]] = False
     goes_on = np.append(steps[1:] > 0, False)

@@ -16,7 +16,8 @@ DAY = 86400.0
 _EPOCH = datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _STAMP = re.compile(
-    r"(?:(.*?)[ T_]+)??(?:(\d+):)?([0-5]?\d):([0-6]\d(?:[.,]\d+)?) ?([AP]M)? ?[A-Z]{0,5} ?(?:([+-]\d\d):?(\d\d)?)?",
+    r"(?:(.*?)[ T_]+)??(?:(\d+):)?([0-5]?\d):([0-6]\d(?:[.,]\d+)?)"
+    r" ?([AP]M)? ?[A-Z]{0,5} ?(?:([+-]\d\d):?(\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
 _DATE_FORMATS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%b %d %Y", "%d %b %Y")

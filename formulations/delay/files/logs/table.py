@@ -127,6 +127,7 @@ def _has_one_column_of_decimal_commas(above: list[str], rows: list[list[str]]) -
     """Under the one name "delay_ms", "31,5" is one number, unless the first parts run like times."""
     if not above or "," in above[-1] or role(above[-1]) != "delay":
         return False
+    rows = [cells for cells in rows if ",".join(cells).lower() not in {*LOST_WORDS, "-1"}]
     if not all(len(cells) <= 2 and "".join(cells).isdecimal() for cells in rows):
         return False
     wholes = [float(cells[0] or 0) for cells in rows]
