@@ -167,7 +167,8 @@ def assert_packets(trace, times, milliseconds, lost_times=()):
         (gzip.compress(b"t_s,rtt_ms\n0,12\n2,\n4,48\n6,20", mtime=0), {}),
         (
             "Pinging h with 32 bytes of data:\nReply from h: bytes=32 time=12ms TTL=9\nRequest timed out.\n"
-            "Reply from h: bytes=32 time=48ms TTL=9\nReply from h: bytes=32 time<20ms TTL=9\n Minimum = 12ms",
+            "Reply from h: bytes=32 time=48ms TTL=9\n"
+            "Reply from h: bytes=32 time<20ms TTL=9\n\n Minimum = 12ms",
             {"period": 2},
         ),
         (
@@ -258,6 +259,7 @@ def test_a_workbook(tmp_path):
         ("t_s,rtt_ms\n0,5\n2,6\n1,7", "sorted", [0, 1, 2], [5, 7, 6]),
         ("t_s,rtt_ms\n0,9\n0,6\n1,7", "worst delay", [0, 1], [9, 7]),
         ("t_s,rtt_ms\n0,5\n1,6\n500,7", "gap of 499 s", [0, 1, 500], [5, 6, 7]),
+        ("t_s,x_ms\n0,1\n1,999\n2,2e3\n3,3e3\n4,4e3", "may be times", range(5), [1, 999, 2e3, 3e3, 4e3]),
         ("t_s,rtt_ms\n0,5\n1,0", "--lost 0", [0, 1], [5, 0]),
         ("time,rtt_ms\n1800000000000,5\n1800000000250,6", "ms since 1970", [0, 0.25], [5, 6]),
     ],

@@ -171,7 +171,7 @@ def test_milliseconds_typed_as_seconds(tmp_path):
 
 
 def test_a_spec_describes_its_log(tmp_path):
-    written(tmp_path, "t.csv", "a_ms,b_ms\n1,30\n1,999\n1,200\n")
+    written(tmp_path, "t.csv", "a,b_ms\n1,30\n1,999\n1,200\n")
     spec = SPEC + 'trace = "t.csv"\ntrace_delay_column = 2\ntrace_period = "500 ms"\ntrace_lost = 999'
     with pytest.warns(UserWarning, match="no period.*continuously updated.*1 lost"):
         assert delay.load_spec(written(tmp_path, "spec.toml", spec)).dwell_time == 1

@@ -54,7 +54,13 @@ def decoded(data: bytes, path: Path) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise lk.FileFormatError(f"{path} is not a text file; save it as UTF-8 text")
-    return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
+    if "\r" in text:  # a pattern is slow on a long log, so it is kept for the odd line ends
+        text = (
+            re.sub(r"\r+\n?", "\n", text)
+            if "\r\r" in text
+            else text.replace("\r\n", "\n").replace("\r", "\n")
+        )
+    return text.translate(_LOOKALIKES)
 
 
 def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -23,7 +23,7 @@ DECIMAL = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 def as_unit(name: object) -> str:
     """The short name of a unit of time, as "ms" for "Milliseconds"."""
     if str(name).strip().lower() not in UNITS:
-        raise lk.LmiError(f"unknown unit {name!r}; use s, ms, us, ns, min or h")
+        raise lk.LmiError(f"unknown unit {name!r}; use s, ms, us, ns, min, h or days")
     return UNITS[str(name).strip().lower()]
 
 

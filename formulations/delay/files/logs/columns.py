@@ -88,8 +88,11 @@ def _delay(table: Table, roles: list[str], time: int | None, request: Request) -
     left = [k for k in free if roles[k] in ("other", "time")]
     if len(roles) == 2 and len(left) == 2:
         return 0 if roles == ["other", "time"] else 1
-    # Beside a sequence number, "time" is ping's word for the delay.
-    if len(roles) <= 2 and len(left) == 1 and not (roles[left[0]] == "time" and "spread" in roles):
+    if len(roles) == 2 and len(left) == 1 and roles[left[0]] == "time":
+        # Beside a sequence number, "time" is ping's word for the delay.
+        if "spread" not in roles and _bare(table.names[left[0]]) == ["time"]:
+            return left[0]
+    elif len(roles) <= 2 and len(left) == 1:
         return left[0]
     _ambiguous(table, "delay", request)
 

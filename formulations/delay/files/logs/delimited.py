@@ -57,8 +57,8 @@ def read_table_packets(table: Table, request: Request) -> Packets:
         return _numbered(packets, column, table.label(choice.sequence), request)
     if len(table.names) == 1 and np.diff(lines).min(initial=2) == 1:
         # In a single column, a blank line is an empty cell; unless every other line is blank.
-        is_row = [not line.strip(' "') for line in table.lines]
-        steps = np.diff(np.cumsum(is_row)[np.array(lines) - 1], prepend=sum(is_row[: lines[0]])) + 1
+        is_blank = [not line.strip(' "') for line in table.lines]
+        steps = np.diff(np.cumsum(is_blank)[np.array(lines) - 1], prepend=sum(is_blank[: lines[0]])) + 1
         return replace(packets, numbers=np.cumsum(steps) - 1)
     return packets
 
@@ -129,5 +129,7 @@ def _numbered(packets: Packets, column: Column, label: str, request: Request) ->
         if not is_whole or 1 not in abs(np.diff(numbers)):
             request.warn(f"{label} does not count in ones, so its gaps are not taken as lost packets")
             return packets
-    source = f"{packets.source}, sequence numbers from {label}"
-    return replace(packets, numbers=unwrapped(numbers.astype(np.int64)), source=source)
+    order = np.arange(len(numbers)) if packets.times is None else np.argsort(packets.times, kind="stable")
+    counted = np.empty(len(numbers), dtype=np.int64)
+    counted[order] = unwrapped(numbers[order].astype(np.int64))
+    return replace(packets, numbers=counted, source=f"{packets.source}, sequence numbers from {label}")

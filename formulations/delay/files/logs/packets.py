@@ -108,6 +108,8 @@ def _warn_of_doubts(trace: DelayTrace, request: Request) -> None:
             f"the delay is zero in {zeros} of {len(trace.delays)} samples; "
             "if that marks a lost packet, give --lost 0 (trace_lost in a spec)"
         )
+    if len(trace.delays) >= 5 and (np.diff(trace.delays) > 0.5 * np.diff(trace.times)).all():
+        request.warn(f"the delays rise as a clock does, so they may be times; check {option('delay_column')}")
     is_largest = trace.delays == trace.delays.max()
     others = trace.delays[~is_largest]
     if is_largest.sum() > 1 and len(others) and others.min() < others.max() < trace.delays.max() / 5:

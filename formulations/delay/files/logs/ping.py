@@ -44,8 +44,9 @@ def read_output(lines: list[str], tool: str, request: Request) -> Packets:
         )
     if tool != "irtt":
         scales.delay_unit("ms", name, request)
-    _require_one_host(lines, tool, request)
-    runs = read_runs("\n".join(lines), tool, name, request)
+    text = "\n".join(lines)
+    _require_one_host(text, tool, request)
+    runs = read_runs(text, tool, name, request)
     if not runs:
         request.fail(f"it is {tool} output with no replies")
     starts = np.cumsum([0] + [run.numbers.max() + 1 for run in runs[:-1]])
@@ -59,23 +60,24 @@ def read_output(lines: list[str], tool: str, request: Request) -> Packets:
     source = f"{tool} output, delays from {name}{'' if tool == 'irtt' else ' in ms'}"
     if not any(stamps):
         return Packets(None, delays, numbers, source, _interval(runs[0], tool, request))
-    column = Column(stamps, list(range(1, len(stamps) + 1)), "time")
-    is_clock = ":" in next(filter(None, stamps))
-    times = stamp_seconds(column, request, True) if is_clock else column.numbers(request, True)[0]
+    if ":" in "".join(stamps):
+        times = stamp_seconds(
+            Column(stamps, list(range(1, len(stamps) + 1)), "time"), request, may_be_lost=True
+        )
+    else:
+        times = np.array([float(stamp or "nan") for stamp in stamps])
     if np.isnan(times[np.isfinite(delays)]).any():
         request.fail("some replies have a time stamp and some have none; read the runs one by one")
     times, how = send_times(times, delays, numbers)
     return Packets(times, delays, numbers, f"{source}, times from its {how}")
 
 
-def _require_one_host(lines: list[str], tool: str, request: Request) -> None:
+def _require_one_host(text: str, tool: str, request: Request) -> None:
     if tool == "fping":
-        heads = (line.partition(" : ")[0].split() for line in lines if " : " in line)
+        heads = (line.partition(" : ")[0].split() for line in text.split("\n") if " : " in line)
         hosts = {head[-1] for head in heads if head}
     else:
-        hosts = {
-            line.split()[1] for line in lines if line.startswith(("PING ", "Pinging ")) and line[8:].strip()
-        }
+        hosts = set(re.findall(r"P(?:ING|inging) ([^\s(]+)", text))
     if len(hosts) > 1:
         request.fail(f"it mixes the hosts {', '.join(sorted(hosts)[:5])}; give each host a log of its own")
 

@@ -77,8 +77,8 @@ def _unnumbered_rows(text: str, tool: str, request: Request) -> list[tuple[str, 
 
 
 def _run(rows: list[tuple[str, ...]], text: str) -> Run:
-    if "DUP" in text:
-        rows = [row for row in rows if "DUP" not in row[4]] or rows
+    if "(DUP!)" in text:
+        rows = [row for row in rows if "(DUP!)" not in row[4]] or rows
     per_second = {unit: PER_SECOND[UNITS.get(unit, "ms")] for unit in {row[3] for row in rows}}
     delays = [float(row[2].replace(",", ".")) / per_second[row[3]] if row[2] else math.nan for row in rows]
     numbers = unwrapped(np.array([int(row[1]) for row in rows]))
