@@ -16,6 +16,7 @@ from formulations.delay.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
+DATED = ["0 UTC 2026,12", "2 UTC 2026,", "4 UTC 2026,48", "6 UTC 2026,20"]
 TRACE = "time_s,delay_ms\n0,25.5\n0.5,30\n1,120.25\n3,70\n3.5,69\n4,40\n"
 
 
@@ -164,6 +165,7 @@ def assert_packets(trace, times, milliseconds, lost_times=()):
             "3/1/2026 1:00:02 PM,48\n3/1/2026 1:00:04 PM,20",
             {},
         ),
+        ("time,rtt_ms\n" + "".join(f"Sun Mar  1 10:00:0{row}\n" for row in DATED), {}),
         (gzip.compress(b"t_s,rtt_ms\n0,12\n2,\n4,48\n6,20", mtime=0), {}),
         (
             "Pinging h with 32 bytes of data:\nReply from h: bytes=32 time=12ms TTL=9\nRequest timed out.\n"
@@ -172,7 +174,8 @@ def assert_packets(trace, times, milliseconds, lost_times=()):
             {"period": 2},
         ),
         (
-            "seq=0 rtt=12ms rd=1ms sd=11ms\nseq=2 rtt=0.048s rd=1ms sd=47ms\nseq=3 rtt=20000µs rd=1ms sd=19ms",
+            "seq=0 rtt=12ms rd=1ms sd=11ms\n"
+            "seq=2 rtt=0.048s rd=1ms sd=47ms\nseq=3 rtt=20000µs rd=1ms sd=19ms",
             {"period": 2},
         ),
         (

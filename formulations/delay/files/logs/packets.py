@@ -30,7 +30,9 @@ class Packets:
 def as_trace(packets: Packets, request: Request) -> DelayTrace:
     """Count the lost packets, sort the delivered ones, and warn of what looks wrong."""
     times, delays, numbers, source = packets.times, packets.delays, packets.numbers, packets.source
-    _require_two(int(np.isfinite(delays).sum()), len(delays), request)
+    if (delivered := np.isfinite(delays).sum()) < 2:
+        others = "; every other packet's delay is empty or marked as lost" if np.isnan(delays).any() else ""
+        request.fail(f"a trace needs at least two samples, and it has {delivered}{others}")
     if times is None:
         period = packets.period if request.period is None else request.period
         if period is None:
@@ -43,18 +45,11 @@ def as_trace(packets: Packets, request: Request) -> DelayTrace:
     is_lost = np.isnan(delays)
     lost_times = times[is_lost] if numbers is None else _lost_times(times, numbers, is_lost, request)
     times, delays = _in_order(times[~is_lost], delays[~is_lost], request)
-    _require_two(len(times), len(times), request)
+    if len(times) < 2:
+        request.fail("a trace needs at least two samples at different times")
     trace = DelayTrace(times, delays, lost_times=lost_times, source=source)
     _warn_of_doubts(trace, request)
     return trace
-
-
-def _require_two(delivered: int, rows: int, request: Request) -> None:
-    if delivered < 2:
-        lost = f"; the delay is empty or marked as lost for {rows - delivered} of {rows} packets"
-        request.fail(
-            f"a trace needs at least two samples at different times{lost if rows > delivered else ''}"
-        )
 
 
 def _lost_times(times: np.ndarray, numbers: np.ndarray, is_lost: np.ndarray, request: Request) -> np.ndarray:

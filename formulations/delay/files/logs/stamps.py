@@ -20,6 +20,7 @@ _STAMP = re.compile(
     r" ?([AP]M)? ?[A-Z]{0,5} ?(?:([+-]\d\d):?(\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_YEAR_LAST = re.compile(r"^\w{3} (\w{3} +\d+) (\d.*) (\d{4})$")  # as `date` prints it
 _DATE_FORMATS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%b %d %Y", "%d %b %Y")
 _DATE_FORMATS_IN_WORDS = ("%B %d %Y", "%d %B %Y", "%a %d %b %Y", "%d %b %y", "%b %d")
 
@@ -51,7 +52,7 @@ def _iso_seconds(cell: str) -> float:
 def _other_seconds(cells: list[str], column: Column, rows: list[int], request: Request) -> np.ndarray:
     dates, clock, turn = [], [], DAY
     for row, cell in zip(rows, cells, strict=True):
-        found = _STAMP.fullmatch(cell)
+        found = _STAMP.fullmatch(cell) or _STAMP.fullmatch(_YEAR_LAST.sub(r"\1 \3 \2", cell))
         # Without a fraction, 08:53 may be hours and minutes, or minutes and seconds.
         if not found or not (found[1] or found[2] or len(found[4]) > 2):
             request.fail(

@@ -14,7 +14,7 @@ from formulations.delay.files.logs.names import role, words
 from formulations.delay.files.logs.request import Request
 from formulations.delay.files.units import UNITS
 
-_STAMP = re.compile(r"[\w ,./-]{0,30}?\d:\d\d(:\d\d)?(\.\d+)?( ?[A-Za-z]{1,5})?( ?[+-]\d\d:?\d*)?")
+_STAMP = re.compile(r"[\w ,./-]{0,30}?\d:\d\d(:\d\d)?(\.\d+)?( ?[A-Za-z]{1,5})?( ?[+-]\d\d:?\d*| \d{4})?")
 _COMMENT = re.compile(r"\s*#(?!(N/A|[A-Z/0]+[!?]|#{3,})($|[,;\t|]))")  # a spreadsheet's error is a cell
 _SPACE_IN_STAMP = re.compile(r"(?<=[-/]\d\d) (?=\d\d:\d\d)")
 _SAMPLE_LINES = 200
@@ -79,7 +79,7 @@ def _values(cells: list[str]) -> int:
 def _delimiter(sample: list[str]) -> str:
     """The one that leaves the most lines with two values. A comma is last, as it may be a decimal one."""
     scores = {d: sum(_values(_trimmed(line, d)) >= 2 for line in sample) for d in ";\t|, "}
-    if any(re.search(r":\d\d(\.\d+)?,", line) for line in sample) and scores[","]:
+    if any(re.search(r":\d\d(\.\d+|[ A-Z]+\d{4})?,", line) for line in sample) and scores[","]:
         scores[" "] = 0  # the space lies within a time stamp
     commas = scores.pop(",")
     best = max(scores, key=scores.__getitem__)
