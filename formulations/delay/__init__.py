@@ -4,12 +4,13 @@ from formulations.delay.files.logs import read_trace
 from formulations.delay.files.matrices import load_matrix
 from formulations.delay.files.results import load_result, save_result, verify_file
 from formulations.delay.files.specs import EXAMPLES, load_spec
+from formulations.delay.network.coverage import Coverage, covers
 from formulations.delay.network.trace import DelayTrace, SwitchingEstimate
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.reports.paper import reproduce_paper
 from formulations.delay.reports.plots import plot_decay, plot_delay, plot_mode, plot_simulation, plot_states
 from formulations.delay.runtime.simulation import Simulation, resimulate, simulate
-from formulations.delay.runtime.supervisor import DelayOutOfRange, Supervisor
+from formulations.delay.runtime.supervisor import DelayOutOfRange, Supervisor, TooManyLosses
 from formulations.delay.synthesis.mode_choice import (
     SwitchingBenefit,
     best_boundaries,
@@ -23,6 +24,7 @@ from formulations.delay.theory.roots import constant_delay_ceiling
 
 __all__ = [
     "EXAMPLES",
+    "Coverage",
     "DelayOutOfRange",
     "DelayProblem",
     "DelayResult",
@@ -31,10 +33,12 @@ __all__ = [
     "Supervisor",
     "SwitchingBenefit",
     "SwitchingEstimate",
+    "TooManyLosses",
     "Verdict",
     "analyze",
     "best_boundaries",
     "constant_delay_ceiling",
+    "covers",
     "design",
     "load_matrix",
     "load_result",

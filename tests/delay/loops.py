@@ -1,9 +1,11 @@
 """Random loops, and checks that the delay tests share."""
 
 from dataclasses import replace
+from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
-from scipy.linalg import solve_continuous_are
+from scipy.linalg import expm, solve_continuous_are
 
 from formulations import delay
 
@@ -34,3 +36,31 @@ def assert_decays_as_promised(result, pattern):
     assert (size <= run.bound).all()
     half = len(size) // 2  # the bound's overshoot could hide a slow decay, so the ratio must not grow either
     assert (size / run.bound)[half:].max() <= 2 * (size / run.bound)[:half].max()
+
+
+def pattern_rate(problem, pattern, plant=None):
+    """The exact decay rate when packets repeat a pattern of (period, latency), with None for a lost one.
+
+    It shares no code with the product. The loop's state is x, the held input, and the samples under way.
+    """
+    A, B = (problem.A, problem.B) if plant is None else plant
+    (n, m), F = B.shape, np.block([[A, B], [np.zeros((B.shape[1], sum(B.shape)))]])
+    *starts, cycle = accumulate([Fraction(period) for period, _ in pattern], initial=Fraction(0))
+    turns = 2 + int(problem.delays[-1] / cycle)
+    delivered = [(t, Fraction(e)) for t, (_, e) in zip(starts, pattern, strict=True) if e is not None]
+    sent = [(t + turn * cycle, e) for turn in range(-turns, turns + 1) for t, e in delivered]
+    useful = [(t, e) for t, e in sent if t < cycle and not any(s > t and s + f <= t + e for s, f in sent)]
+    waiting = [(t, e) for t, e in useful if t < 0 <= t + e]
+    w, *stored = np.split(np.eye(n + m + n * len(waiting)), range(n + m, n + m + n * len(waiting), n))
+    samples, now = dict(zip(waiting, stored, strict=True)), 0
+    events = [(t, 0, (t, e)) for t, e in useful if t >= 0]
+    events += [(t + e, 1, (t, e)) for t, e in useful if 0 <= t + e < cycle]
+    for time, is_arrival, packet in sorted(events):
+        w, now = expm(F * float(time - now)) @ w, time
+        if is_arrival:
+            mode = np.searchsorted(problem.delays[1:-1], float(packet[1]), side="right")
+            w[n:] = problem.gains[mode] @ samples.pop(packet) + problem.previous_input_gains[mode] @ w[n:]
+        else:
+            samples[packet] = w[:n].copy()
+    step = np.vstack([expm(F * float(cycle - now)) @ w, *(samples[packet] for packet in sorted(samples))])
+    return -np.log(abs(np.linalg.eigvals(step)).max()) / float(cycle)

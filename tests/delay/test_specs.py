@@ -97,6 +97,7 @@ def test_matrices_from_files(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:the spec has a trace")
+@pytest.mark.filterwarnings("ignore:the log has too few switches")
 def test_a_trace_as_the_switching_law(tmp_path):
     written(tmp_path, "t.csv", TRACE)
     problem = delay.load_spec(written(tmp_path, "spec.toml", SPEC + 'trace = "t.csv"'))

@@ -39,7 +39,7 @@ _OPTIONS: dict[str, dict] = {
         "help": f"a TOML or JSON spec, a saved result, or an example: {', '.join(EXAMPLES)}",
     },
     "result": {"metavar": "RESULT", "help": "a file written by --output"},
-    "file": {"metavar": "CSV", "help": "a file with a column of times and a column of delays"},
+    "file": {"metavar": "LOG", "help": "measured delays: a table, or the output of ping, fping or irtt"},
     "--alpha": {"type": float, "help": "the decay rate to certify, per second"},
     "--method": {
         "choices": list(METHODS),
@@ -82,7 +82,7 @@ _OPTIONS: dict[str, dict] = {
     "--output": {"metavar": "FILE", "help": "save the result with its certificate, for verify"},
     "--exact": {"action": "store_true", "help": "prove the certificate in ball arithmetic"},
     "--modes": {"type": int, "help": "the number of modes (default: as in the spec)"},
-    "--trace": {"metavar": "CSV", "help": "measured delays (default: the spec's trace, if it has one)"},
+    "--trace": {"metavar": "LOG", "help": "measured delays (default: the spec's trace, if it has one)"},
     **LOG_OPTIONS,
     "--delays": {"type": _numbers, "metavar": "H1,H2,...", "help": "the modes' bounds in seconds"},
     "--spec": {"help": "take the modes' bounds from this spec"},
@@ -96,6 +96,7 @@ _OPTIONS: dict[str, dict] = {
         "metavar": "X1,X2,...",
         "help": "the initial state, as in --x0=-1,0 (default: ones)",
     },
+    "--start": {"type": float, "metavar": "SECONDS", "help": "where in the log to begin (default: 0)"},
     "--duration": {
         "type": float,
         "metavar": "SECONDS",
@@ -127,14 +128,17 @@ _COMMANDS = {
         f"spec --modes {_TRACE} --time-scale --max-gain {_SEARCH} --output",
     ),
     "trace": (
-        "the switching law that a measured trace shows",
+        "summarise a log of measured delays, as lines for a spec",
         f"file --delays --spec {LOG_FLAGS} --json",
     ),
     "simulate": (
         "trajectories, as CSV or a plot",
-        f"spec --delay {_TRACE} --x0 --duration --step --runs --seed --plot",
+        f"spec --delay {_TRACE} --x0 --start --duration --step --runs --seed --plot",
     ),
-    "verify": ("check a saved certificate without a solver", "result --exact --json"),
+    "verify": (
+        "check a saved certificate without a solver, and whether it covers a log",
+        f"result --exact {_TRACE} --json",
+    ),
     "paper": ("reproduce the paper's tables and figures", "--solver --json"),
 }
 

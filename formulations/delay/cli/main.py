@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 
-from formulations import delay
 from formulations.delay.cli import questions
 from formulations.delay.cli.arguments import make_parser
 from formulations.delay.cli.simulate import simulate
@@ -14,9 +13,9 @@ from formulations.delay.cli.verify import verify
 from lmikit.cli import Report, run_command
 
 _COMMANDS: dict[str, Callable[[Namespace], Report]] = {
-    "design": questions.asking(delay.design),
-    "analyze": questions.asking(delay.analyze),
-    "max-delay": questions.asking(delay.max_delay),
+    "design": questions.design,
+    "analyze": questions.analyze,
+    "max-delay": questions.max_delay,
     "benefit": questions.benefit,
     "boundaries": questions.boundaries,
     "trace": trace,

@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
+import lmikit as lk
 from formulations import delay
 from formulations.delay.cli.settings import search_settings
 from formulations.delay.cli.trace import spec_and_trace
@@ -32,19 +33,47 @@ def _answer(
     return Report(text, result.summary() | {"delays": result.problem.delays.tolist()}, result.is_guaranteed)
 
 
-def asking(question: Callable[..., delay.DelayResult]) -> Callable[[Namespace], Report]:
-    return lambda arguments: _answer(arguments, question, delay.load_spec(arguments.spec))
+def design(arguments: Namespace) -> Report:
+    return _answer(arguments, delay.design, delay.load_spec(arguments.spec))
+
+
+def analyze(arguments: Namespace) -> Report:
+    _default_to_saved_conditions(arguments)
+    return _answer(arguments, delay.analyze, delay.load_spec(arguments.spec))
+
+
+def max_delay(arguments: Namespace) -> Report:
+    if not arguments.redesign:
+        _default_to_saved_conditions(arguments)
+    return _answer(arguments, delay.max_delay, delay.load_spec(arguments.spec))
+
+
+def saved_result(spec: str) -> delay.DelayResult | None:
+    """The result that a spec is, if it is one."""
+    try:
+        return delay.load_result(spec)
+    except lk.FileFormatError:
+        return None
+
+
+def _default_to_saved_conditions(arguments: Namespace) -> None:
+    """Weaker conditions would contradict the file's own guarantee."""
+    saved = saved_result(arguments.spec)
+    if saved is None or saved.certificate is None:
+        return
+    if arguments.method is None:
+        arguments.method = saved.method
+    if arguments.parts is None:
+        arguments.parts = saved.certificate.formulation.parts
 
 
 def boundaries(arguments: Namespace) -> Report:
     problem, trace = spec_and_trace(arguments)
     report = _answer(arguments, delay.best_boundaries, problem, modes=arguments.modes, trace=trace)
-    bounds = ", ".join(f"{bound:.6g}" for bound in report.fields["delays"])
-    return (
-        report._replace(text=f"{'Best bounds found:':<21}delays = [{bounds}]\n{report.text}")
-        if report.is_checked
-        else report
-    )
+    if not report.is_checked:
+        return report
+    bounds = ", ".join(f"{bound:.12g}" for bound in report.fields["delays"])
+    return report._replace(text=f"{'Best bounds found:':<21}delays = [{bounds}]\n{report.text}")
 
 
 def benefit(arguments: Namespace) -> Report:

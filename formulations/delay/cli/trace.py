@@ -40,14 +40,21 @@ def _announce(log: delay.DelayTrace, name: str) -> None:
 
 def spec_and_trace(arguments: Namespace) -> tuple[delay.DelayProblem, delay.DelayTrace | None]:
     """The spec's problem, with the log given by --trace or else the spec's own."""
-    problem, log = load_spec_with_trace(arguments.spec)
+    problem, own = load_spec_with_trace(arguments.spec)
+    if (log := given_log(arguments)) is not None:
+        return problem, log
+    if own is not None:
+        _announce(own, "the spec's trace")
+    return problem, own
+
+
+def given_log(arguments: Namespace) -> delay.DelayTrace | None:
+    """The log that --trace names, if any."""
     if arguments.trace is not None:
-        return problem, log_from(arguments, arguments.trace)
+        return log_from(arguments, arguments.trace)
     if stray := list(log_options(arguments)):
         raise lk.LmiError(f"--{stray[0].replace('_', '-')} describes the file given by --trace")
-    if log is not None:
-        _announce(log, "the spec's trace")
-    return problem, log
+    return None
 
 
 def trace(arguments: Namespace) -> Report:

@@ -10,6 +10,7 @@ from typing import Any
 import lmikit as lk
 from formulations.delay.files.logs import read_trace
 from formulations.delay.files.spec_keys import LOG_OPTIONS, TRACE_KEYS
+from formulations.delay.network.streams import has_spacing_of
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
 
@@ -38,7 +39,7 @@ def spec_trace(table: dict[str, Any], folder: Path) -> DelayTrace | None:
 def fitted_to(trace: DelayTrace, problem: DelayProblem, table: dict[str, Any]) -> DelayProblem:
     """The problem with the log's switching law and, if it has a period, the log's losses."""
     problem = trace.switching(problem.delays).apply_to(problem, table.get("trace_law", "dwell-time"))
-    if table.get("period") is None:
+    if problem.packets is None:
         losses = f", and ignores the log's {trace.lost} lost packets" if trace.lost else ""
         warnings.warn(
             f"the spec has a trace but no period, so the guarantee assumes a continuously updated "
@@ -46,12 +47,17 @@ def fitted_to(trace: DelayTrace, problem: DelayProblem, table: dict[str, Any]) -
             stacklevel=2,
         )
         return problem
-    if table.get("max_losses") is None:
-        from_log: dict[str, Any] = {"max_losses": trace.max_losses}
-        return replace(problem, **from_log)
-    if table["max_losses"] < trace.max_losses:
+    if not has_spacing_of(trace, problem.packets):
+        warnings.warn(
+            f"the trace's rows are {trace.spacing:.3g} s apart, unlike the loop's packets, so "
+            "these may be lost in longer runs and switch more often than it shows",
+            stacklevel=2,
+        )
+    if problem.max_losses is None:
+        return replace(problem, max_losses=trace.max_losses)
+    if problem.max_losses < trace.max_losses:
         raise lk.LmiError(
-            f"max_losses is {table['max_losses']}, but the trace loses {trace.max_losses} in a row; "
+            f"max_losses is {problem.max_losses}, but the trace loses {trace.max_losses} in a row; "
             "raise it, or remove it to take the trace's"
         )
     return problem

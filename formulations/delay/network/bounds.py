@@ -2,21 +2,11 @@
 
 from __future__ import annotations
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-
 import numpy as np
 
+from formulations.delay.problem.rounding import rounded_down, rounded_up
+
 _WORTH_TWO_MODES = 1.5  # the ratio of the longest delay to the boundary
-
-
-def rounded_down(value: float, digits: int) -> float:
-    """The value cut to this many significant digits. Error in its last bits is not rounded away from."""
-    return float(Context(digits, ROUND_FLOOR).create_decimal(f"{value:.14g}"))
-
-
-def rounded_up(value: float, digits: int) -> float:
-    """The counterpart of `rounded_down`."""
-    return float(Context(digits, ROUND_CEILING).create_decimal(f"{value:.14g}"))
 
 
 def suggested_bounds(delays: np.ndarray) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sized
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
@@ -9,9 +10,17 @@ from typing import Any, Literal
 import numpy as np
 
 import lmikit as lk
+from formulations.delay.network.markov_fit import can_test_fit, markov_misfit
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import delay_bounds, modes_of
-from formulations.inputs import as_array
+from formulations.inputs import as_array, as_number
+
+
+def least_chatter(switch_times: np.ndarray, dwell_time: float) -> float:
+    """The least chatter bound with which these switches keep an average dwell time."""
+    # Switches i to j exceed their allowance by 1 + lead[j] − lead[i].
+    lead = np.arange(len(switch_times)) - (switch_times - switch_times[:1].sum()) / dwell_time
+    return float((1 + lead - np.minimum.accumulate(lead)).max(initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +33,7 @@ class SwitchingEstimate:
     chatter_bound: float
     rates: np.ndarray  # the maximum-likelihood rate matrix; a mode that was never left has a zero row
     time_in_mode: np.ndarray
+    markov_doubt: str = ""  # why the rates may not hold for the trace
 
     def apply_to(
         self, problem: DelayProblem, law: Literal["dwell-time", "markov"] = "dwell-time"
@@ -50,6 +60,10 @@ class SwitchingEstimate:
             raise lk.LmiError(
                 f"the trace spends no time in mode {mode}, "
                 "so its rates are unknown; merge it with a neighbour"
+            )
+        if self.markov_doubt:
+            warnings.warn(
+                f"{self.markov_doubt}, so the guarantee may not hold for it; use a dwell time", stacklevel=2
             )
         return replace(problem, rates=self.rates, mu=None, dwell_time=None, chatter_bound=None)
 
@@ -117,6 +131,32 @@ class DelayTrace:
         """The delay at these times since the first sample."""
         return self.delays[np.searchsorted(self.times - self.times[0], elapsed, side="right") - 1]
 
+    def window(self, start: float, duration: float | None = None) -> DelayTrace:
+        """Cut a stretch out of the trace.
+
+        Parameters
+        ----------
+        start : float
+            Seconds after the first sample. The window opens at the sample that is in force then.
+        duration : float, optional
+            In seconds. By default the window runs to the end.
+
+        Returns
+        -------
+        DelayTrace
+        """
+        if not 0 <= as_number(start, "start") < self.duration:
+            raise lk.LmiError(f"start is {start:g} s, but the log runs from 0 to {self.duration:g} s")
+        elapsed = self.times - self.times[0]
+        first = elapsed.searchsorted(start, side="right") - 1
+        end = (
+            np.inf if duration is None else elapsed[first] + as_number(duration, "duration", 0, strictly=True)
+        )
+        kept = slice(first, elapsed.searchsorted(end) + 1)
+        times = self.times[kept]
+        lost = self.lost_times[(self.lost_times > times[0]) & (self.lost_times < times[-1])]
+        return replace(self, times=times, delays=self.delays[kept], lost_times=lost)
+
     def switching(self, bounds: Any) -> SwitchingEstimate:
         """How the trace switches between the modes with these delay bounds.
 
@@ -135,7 +175,7 @@ class DelayTrace:
         lmikit.LmiError
             If a delay lies outside the bounds.
         """
-        bounds = delay_bounds(bounds)
+        bounds = delay_bounds(bounds, may_be_constant=True)
         modes, count = modes_of(self.delays, bounds), len(bounds) - 1
         if (modes < 0).any():
             first = (modes < 0).argmax()
@@ -150,12 +190,14 @@ class DelayTrace:
         jumps = np.flatnonzero(np.diff(modes))
         switch_times = self.times[jumps + 1]
         dwell_time = self.duration / max(len(jumps), 1)
-        # Switches i to j exceed their allowance by 1 + lead[j] − lead[i].
-        lead = np.arange(len(jumps)) - (switch_times - self.times[0]) / dwell_time
-        chatter = float((1 + lead - np.minimum.accumulate(lead)).max(initial=0.0))
+        chatter = least_chatter(switch_times, dwell_time)
         time_in_mode = np.bincount(modes[:-1], np.diff(self.times), count)
         rates = np.zeros((count, count))
         np.add.at(rates, (modes[jumps], modes[jumps + 1]), 1 / time_in_mode[modes[jumps]])
-        return SwitchingEstimate(
-            modes, switch_times, dwell_time, chatter, rates - np.diag(rates.sum(axis=1)), time_in_mode
-        )
+        rates -= np.diag(rates.sum(axis=1))
+        doubt = ""
+        if misfit := markov_misfit(modes, self.times, rates):
+            doubt = f"the log does not look like a Markov chain ({misfit})"
+        elif count > 1 and not can_test_fit(modes):
+            doubt = "the log has too few switches to show that it is a Markov chain"
+        return SwitchingEstimate(modes, switch_times, dwell_time, chatter, rates, time_in_mode, doubt)

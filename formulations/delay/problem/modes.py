@@ -29,7 +29,13 @@ def delay_bounds(value: Any, may_be_constant: bool = False) -> np.ndarray:
     return delays
 
 
+def mode_edges(bounds: np.ndarray) -> np.ndarray:
+    """The bounds, moved so that a delay that equals one but for its last digit counts as equal."""
+    return np.append(bounds[:-1] * (1 - _SLACK), bounds[-1] * (1 + _SLACK))
+
+
 def modes_of(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """The mode of each delay, counted from 0. The last bound belongs to the last mode; beyond is −1."""
-    modes = np.searchsorted(bounds[1:-1] * (1 - _SLACK), delays, side="right")
-    return np.where((delays >= bounds[0] * (1 - _SLACK)) & (delays <= bounds[-1] * (1 + _SLACK)), modes, -1)
+    edges = mode_edges(bounds)
+    modes = np.searchsorted(edges[1:-1], delays, side="right")
+    return np.where((delays >= edges[0]) & (delays <= edges[-1]), modes, -1)

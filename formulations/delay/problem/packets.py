@@ -23,6 +23,11 @@ class Packets(NamedTuple):
         return (self.max_losses + 1) * self.longest
 
 
+def time_slack(packets: Packets, now: float) -> float:
+    """What round-off can add to a difference of two times near `now`."""
+    return 1e-9 * packets.shortest + 1e-15 * abs(now)
+
+
 def as_period(value: Any) -> float | np.ndarray:
     period = as_array(value, "period").ravel()
     if len(period) > 2:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from formulations.delay.network.bounds import rounded_down, rounded_up
+from formulations.delay.network.coverage import Coverage
 from formulations.delay.network.trace import DelayTrace, SwitchingEstimate
+from formulations.delay.problem.rounding import rounded, rounded_down, rounded_up
 
 _MOST_VISITS = 30
 
@@ -45,6 +46,7 @@ def log_text(
 def _law_lines(log: DelayTrace, law: SwitchingEstimate) -> list[str]:
     visits = law.modes[np.flatnonzero(np.diff(law.modes, prepend=-1))] + 1
     shown = " ".join(map(str, visits[:_MOST_VISITS])) + (" ..." if len(visits) > _MOST_VISITS else "")
+    doubt = f", though {law.markov_doubt}" if law.markov_doubt else ""
     shares = ", ".join(f"{share:.1%}" for share in law.time_in_mode / log.duration)
     return [
         f"# {len(law.switch_times)} switches; modes: {shown}",
@@ -52,7 +54,7 @@ def _law_lines(log: DelayTrace, law: SwitchingEstimate) -> list[str]:
         # A shorter dwell time and a larger chatter bound allow more switching, so the log obeys them too.
         f"dwell_time = {rounded_down(law.dwell_time, 6):.6g}",
         f"chatter_bound = {rounded_up(law.chatter_bound, 6):.6g}",
-        "# or, for Markov switching:",
+        f"# or, for Markov switching{doubt}:",
         f"# rates = {[[float(f'{rate:.12g}') for rate in row] for row in law.rates]}",
     ]
 
@@ -65,6 +67,17 @@ def _packet_lines(log: DelayTrace, period: float | None) -> list[str]:
         f"# period = {log.spacing:.4g}",
         f"# max_losses = {log.max_losses}",
     ]
+
+
+def coverage_lines(coverage: Coverage) -> list[str]:
+    """Whether a guarantee covers a log, and why not."""
+    lines = ["The guarantee covers this log." if coverage else "The guarantee does not cover this log:"]
+    lines += [f"  {fault}" for fault in coverage.faults]
+    if coverage and coverage.overshoot is not None:
+        lines.append(
+            f"On this log it allows |x| to reach {rounded(coverage.overshoot, up=True)} times |x(0)|."
+        )
+    return lines + [f"Note: {note}" for note in coverage.notes]
 
 
 def log_fields(log: DelayTrace, law: SwitchingEstimate, bounds: list[float]) -> dict[str, Any]:
@@ -85,5 +98,6 @@ def log_fields(log: DelayTrace, law: SwitchingEstimate, bounds: list[float]) -> 
         "dwell_time": law.dwell_time,
         "chatter_bound": law.chatter_bound,
         "rates": law.rates.tolist(),
+        "markov_doubt": law.markov_doubt,
         "time_in_mode": law.time_in_mode.tolist(),
     }

@@ -75,7 +75,7 @@ def plot_decay(simulation: Simulation, single: Simulation | None = None, ax: Axe
             is_mean = run.runs > 1
             ax.plot(run.times, np.sqrt(run.mean_square), color=color, linestyle=style, label=label)
             # A dwell-time bound follows one run's switches, so it says nothing of a mean over runs.
-            if run.bound is not None and (not is_mean or run.problem.is_markov or run.problem.modes == 1):
+            if run.bound is not None and (not is_mean or run.bounds_all_runs):
                 of = " on the mean" if run.problem.is_markov else ""
                 ax.plot(
                     run.times, run.bound, color=color, linestyle=":", label=f"{label}: guaranteed bound{of}"

@@ -2,46 +2,66 @@
 
 from __future__ import annotations
 
-import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import lmikit as lk
+from formulations.delay.network.streams import PacketStream
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.problem.modes import modes_of
-from formulations.delay.runtime.delay_patterns import PATTERNS
+from formulations.delay.runtime.delay_patterns import Draw, draw_delays, draw_packets
+from formulations.delay.runtime.integration import Paths, Plants, Tick, integrate_delays, integrate_packets
 from formulations.delay.runtime.supervisor import problem_with_gains
+from formulations.delay.runtime.time_grid import time_grid, usual_duration
 from formulations.delay.synthesis.result import DelayResult
-from formulations.delay.theory.envelope import envelope
-from formulations.inputs import as_matrix, as_number
+from formulations.inputs import as_count, as_matrix
 
-_MOST_NUMBERS = 200_000_000
-_MOST_STEPS = 5_000_000
-_DEFAULT_STEPS = 200_000
+
+class _Scenario(NamedTuple):
+    """All of a simulation but its controller. The network is delays by time and run, or packets by run."""
+
+    x0: np.ndarray
+    times: np.ndarray
+    plants: Plants
+    network: np.ndarray | list[PacketStream]
+    follows_law: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """`states`, `inputs`, `delays` and `modes` are those of the first run, with a row for each time.
+    """Trajectories of the closed loop.
 
-    `bound` is the certificate's bound on |x| along that run, or on the root mean square under Markov
-    switching. It is None with no certificate, or where the delays are not those that it covers.
+    Attributes
+    ----------
+    times, states, inputs, delays, modes : ndarray
+        Of the first run, with a row for each time. Modes count from 0, and outside the range are the nearest.
+        With packets, the delay is the latency of the one in force.
+    mean_square : ndarray
+        Of |x|, over all runs.
+    in_range : bool
+        Whether the delays, periods and losses stayed within what the problem states.
+    bound : ndarray or None
+        The certificate's bound on |x| along the first run, or on the root mean square under Markov switching.
+        It is None with no certificate, or where the network is not one that it covers.
+    bounds_all_runs : bool
+        Whether `bound` holds for the root mean square. A dwell-time bound follows one run's switches.
     """
 
     problem: DelayProblem
     times: np.ndarray
     states: np.ndarray
     inputs: np.ndarray
-    modes: np.ndarray  # counted from 0; outside the range, the nearest
-    mean_square: np.ndarray  # of |x|, over all runs
+    modes: np.ndarray
+    mean_square: np.ndarray
     in_range: bool
     bound: np.ndarray | None
     _all_delays: np.ndarray
+    _scenario: _Scenario | None = None
+    bounds_all_runs: bool = False
 
     @property
     def delays(self) -> np.ndarray:
@@ -67,14 +87,13 @@ class Simulation:
         return "\n".join([",".join(columns), *rows, ""])
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_csv` to a file, in one step."""
         lk.write_atomically(path, self.to_csv())
 
     def __repr__(self) -> str:
         first, last = np.sqrt(self.mean_square[[0, -1]])
-        return (
-            f"<simulation of {self.times[-1]:.4g} s, {self.runs} run{'s' * (self.runs > 1)}: "
-            f"|x| from {first:.3g} to {last:.3g}>"
-        )
+        runs = "1 run" if self.runs == 1 else f"{self.runs} runs"
+        return f"<simulation of {self.times[-1]:.4g} s, {runs}: |x| from {first:.3g} to {last:.3g}>"
 
 
 def simulate(
@@ -86,132 +105,112 @@ def simulate(
     step: float | None = None,
     runs: int = 1,
     seed: int = 0,
+    progress: Callable[[float], object] | None = None,
 ) -> Simulation:
-    """Simulate a result, or a problem with gains, from a past that is constant at `x0` (by default, ones).
+    """Simulate the closed loop, from a past that is constant at `x0`.
+
+    With a `period`, a `Supervisor` runs on sampled, delayed, lost and reordered packets.
 
     Parameters
     ----------
-    delay
-        A recorded `DelayTrace`, a constant in seconds, or a pattern: "dwell-time", "markov", "fast" or
-        "sawtooth". The default follows the problem's switching law.
-    duration, step
-        In seconds. The error is of second order in the step for a constant delay; a jump of the delay takes
-        effect at the nearest step.
-    runs, seed
-        Monte Carlo runs, each with its own random delays.
+    source : DelayResult or DelayProblem
+        With gains.
+    delay : DelayTrace, float or {"dwell-time", "markov", "fast", "sawtooth"}, optional
+        A log or its `window`, a constant in seconds, or a pattern. The default follows the switching law.
+    x0 : array_like, optional
+        By default, ones.
+    duration, step : float, optional
+        In seconds. With packets the integration is exact. Otherwise its error is of second order in the step
+        for a constant delay, and a jump of the delay takes effect at the nearest step.
+    runs, seed : int
+        Monte Carlo runs, each with its own random network.
+    progress : callable, optional
+        Called now and then with the share of the work that is done.
+
+    Returns
+    -------
+    Simulation
     """
     problem = problem_with_gains(source)
     result = source if isinstance(source, DelayResult) else None
-    states = len(problem.A)
+    states, runs = len(problem.A), as_count(runs, "runs", 1)
     start = np.ones(states) if x0 is None else as_matrix(np.ravel(x0), "x0", states, 1)[:, 0]
-    for name, value, least in (("runs", runs, 1), ("seed", seed, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise lk.LmiError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    times = _time_grid(problem, result, delay, duration, step, runs)
-    middles = times + times[1] / 2
-    generators = np.random.default_rng(seed).spawn(runs)
-    delays = np.array([_delays(problem, result, delay, middles, generator) for generator in generators]).T
-    follows_law = not problem.is_markov or delay in (None, "markov", "fast", "sawtooth")
-    return _run(problem, result if follows_law else None, start, times, delays)
+    if duration is None and isinstance(delay, DelayTrace):
+        duration = delay.duration
+    elif duration is None:
+        duration = usual_duration(problem, None if result is None else result.alpha)
+    times = time_grid(problem, duration, step, runs)
+    needed = 0.0 if result is None or result.min_dwell_time is None else result.min_dwell_time
+    generators = np.random.default_rng(as_count(seed, "seed", 0)).spawn(runs)
+    draws = [Draw(problem, times + times[1] / 2, generator, needed) for generator in generators]
+    network: np.ndarray | list[PacketStream]
+    if problem.packets is None:
+        network = np.array([draw_delays(delay, draw) for draw in draws]).T
+    else:
+        network = [draw_packets(delay, draw) for draw in draws]
+    plants = [(problem.A, problem.B)] * runs
+    follows_law = delay in (None, "markov", "fast", "sawtooth")
+    return _run(source, _Scenario(start, times, plants, network, follows_law), progress)
 
 
 def resimulate(simulation: Simulation, source: DelayResult | DelayProblem) -> Simulation:
-    """Another controller from the same state under the same delays, in every run."""
-    problem = problem_with_gains(source)
-    if problem.A.shape != simulation.problem.A.shape:
+    """Run another controller from the same state and on the same network, in every run.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        The first controller's.
+    source : DelayResult or DelayProblem
+        The other controller.
+
+    Returns
+    -------
+    Simulation
+    """
+    problem, first, scenario = problem_with_gains(source), simulation.problem, simulation._scenario
+    if problem.A.shape != first.A.shape:
         raise lk.ShapeError("the two controllers are for plants with different numbers of states")
-    result = source if isinstance(source, DelayResult) and not problem.is_markov else None
-    return _run(problem, result, simulation.states[0], simulation.times, simulation._all_delays)
+    if scenario is None or (problem.packets is None) != (first.packets is None):
+        raise lk.LmiError(
+            "the simulation must come from `simulate`, and both controllers have a period or neither"
+        )
+    plants = [(problem.A, problem.B)] * simulation.runs
+    return _run(source, scenario._replace(plants=plants, follows_law=False), None)
 
 
-def _run(
-    problem: DelayProblem,
-    result: DelayResult | None,
-    start: np.ndarray,
-    times: np.ndarray,
-    delays: np.ndarray,
-) -> Simulation:
-    modes = modes_of(np.clip(delays, problem.delays[0], problem.delays[-1]), problem.delays)
+def _run(source: DelayResult | DelayProblem, scenario: _Scenario, progress: Tick | None) -> Simulation:
+    problem, (x0, times, plants, network, _) = problem_with_gains(source), scenario
+    tick = progress or (lambda share: None)
     with np.errstate(over="ignore", invalid="ignore"):  # an unstable loop is a result, not an error
-        path, inputs = _integrate(problem, start, times[1], delays, modes)
-        mean_square = (path**2).sum(axis=2).mean(axis=1)
-    in_range = bool((modes_of(delays, problem.delays) >= 0).all())
-    bound = None
-    if in_range and result and result.certificate and result.alpha is not None and result.alpha >= 0:
-        guarantee = envelope(problem, result.alpha, result.certificate)
-        bound = guarantee.along(start, times, modes[:, 0], any_start=problem.is_markov)
+        if isinstance(network, list):
+            paths = integrate_packets(problem, plants, x0, times, network, tick)
+        else:
+            paths = integrate_delays(problem, plants, x0, times[1], network, tick)
+        mean_square = (paths.states**2).sum(axis=2).mean(axis=1)
+    bound, bounds_all_runs = (
+        _bound(source, scenario, paths) if isinstance(source, DelayResult) else (None, False)
+    )
     return Simulation(
-        problem, times, path[:, 0].copy(), inputs, modes[:, 0], mean_square, in_range, bound, delays
+        problem=problem,
+        times=times,
+        states=paths.states[:, 0].copy(),
+        inputs=paths.inputs[:, 0].copy(),
+        modes=paths.modes[:, 0].copy(),
+        mean_square=mean_square,
+        in_range=paths.in_range,
+        bound=bound,
+        bounds_all_runs=bounds_all_runs,
+        _all_delays=paths.delays,
+        _scenario=scenario,
     )
 
 
-def _time_grid(
-    problem: DelayProblem,
-    result: DelayResult | None,
-    delay: object,
-    duration: float | None,
-    step: float | None,
-    runs: int,
-) -> np.ndarray:
-    poles = np.linalg.eigvals(problem.A + problem.B @ problem.gains)
-    if duration is not None:
-        duration = as_number(duration, "duration", 0, strictly=True)
-    elif isinstance(delay, DelayTrace):
-        duration = delay.duration
-    else:
-        rate = result.alpha if result and result.alpha else abs(poles.real.max())
-        duration = float(np.clip(8 / max(rate, 1e-300), 10 * problem.delays[-1], 1e4 * problem.delays[-1]))
-    if step is None:
-        step = min(problem.delays[-1] / 50, 0.05 / max(abs(poles).max(), 1e-300), duration / 200)
-        step = max(step, min(duration / _DEFAULT_STEPS, problem.delays[-1] / 10))
-    steps = math.ceil(min(duration / as_number(step, "step", 0, strictly=True), 1e18) * (1 - 1e-12))
-    if steps > _MOST_STEPS or steps * runs * (len(problem.A) + 4) > _MOST_NUMBERS:
-        raise lk.TooLargeError(
-            f"{runs} runs of {steps:,} steps are too many; use fewer runs, "
-            "a shorter duration or a longer step"
-        )
-    return np.linspace(0.0, duration, steps + 1)
-
-
-def _delays(
-    problem: DelayProblem,
-    result: DelayResult | None,
-    delay: Any,
-    times: np.ndarray,
-    generator: np.random.Generator,
-) -> np.ndarray:
-    if isinstance(delay, DelayTrace):
-        return delay.at(times)
-    if isinstance(delay, Real):
-        return np.full(len(times), as_number(delay, "a constant delay", 0))
-    name = ("markov" if problem.is_markov else "dwell-time") if delay is None else delay
-    if not isinstance(name, str) or name not in PATTERNS:
-        raise lk.LmiError(
-            f"unknown delay {delay!r}; give a trace, a number of seconds, or one of {', '.join(PATTERNS)}"
-        )
-    # With no stated dwell time, take twice the least one that is certified, which buys half of alpha.
-    needed = 2 * (result.min_dwell_time or 0.0) if result else 0.0
-    usual = 0.0 if name == "fast" and (problem.mu or 1.0) == 1 else 2 * problem.delays[-1]
-    return PATTERNS[name](problem, times, generator, problem.dwell_time or max(needed, usual))
-
-
-def _integrate(
-    problem: DelayProblem, start: np.ndarray, step: float, delays: np.ndarray, modes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The exponential midpoint rule: the plant is exact, and the input is held at its mid-step value."""
-    from scipy.linalg import expm
-
-    states, inputs = problem.B.shape
-    flow = expm(step * np.block([[problem.A, problem.B], [np.zeros((inputs, states + inputs))]]))[:states]
-    free, forced = flow[:, :states].T, flow[:, states:].T
-    count, runs = delays.shape
-    path, applied, each = np.empty((count + 2, runs, states)), np.empty((count, inputs)), np.arange(runs)
-    path[:2] = start  # row k + 1 is time k; row 0 is the past
-    for k in range(count):
-        position = np.maximum(k + 1.5 - delays[k] / step, 0.0)
-        before = np.minimum(position.astype(int), k)  # a delay under half a step extrapolates
-        past = path[before, each]
-        past += (position - before)[:, None] * (path[before + 1, each] - past)
-        u = (problem.gains[modes[k]] @ past[:, :, None])[:, :, 0]
-        path[k + 2], applied[k] = path[k + 1] @ free + u @ forced, u[0]
-    return path[1:-1], applied
+def _bound(result: DelayResult, scenario: _Scenario, paths: Paths) -> tuple[np.ndarray | None, bool]:
+    envelope, certificate = result.envelope, result.certificate
+    if envelope is None or certificate is None or not paths.in_range:
+        return None, False
+    if certificate.formulation.is_stochastic and not scenario.follows_law:
+        return None, False
+    for_all = envelope.mu == 1
+    first_mode = None if for_all else int(paths.modes[0, 0])
+    return envelope.along(scenario.x0, scenario.times, paths.switches[:, 0], first_mode), for_all

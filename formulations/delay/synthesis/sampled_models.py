@@ -22,6 +22,7 @@ from formulations.delay.theory.packet_roots import SteadyPackets, period_map
 from formulations.delay.theory.theorems import Formulation
 
 _ENCLOSURE_ERROR = 3e-6  # against a margin of about the tolerance times α times the period
+_WHITE_ENOUGH = 30.0  # whitening on would stretch a state that P may ignore, and with it the overshoot
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,4 +135,5 @@ def _whitened(problem: DelayProblem, coordinates: Coordinates, P: np.ndarray) ->
     flows = [
         FLOATS.expm((F - growth * np.eye(len(F))) * t) for t in np.linspace(0, problem.packets.longest_gap, 3)
     ]
-    return coordinates.whitened(sum(flow.T @ P @ flow for flow in flows))
+    weight = np.sum([flow.T @ P @ flow for flow in flows], axis=0)
+    return coordinates if np.linalg.cond(weight) < _WHITE_ENOUGH else coordinates.whitened(weight)

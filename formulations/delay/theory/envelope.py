@@ -28,10 +28,12 @@ class Envelope(NamedTuple):
         """The most that |x|·e^(αt) can be, over |x0|, before any switch."""
         return float(np.sqrt(np.linalg.eigvalsh(self.starts).max()))
 
-    def along(self, x0: np.ndarray, times: np.ndarray, modes: np.ndarray, any_start: bool) -> np.ndarray:
+    def along(
+        self, x0: np.ndarray, times: np.ndarray, switches: np.ndarray, first_mode: int | None
+    ) -> np.ndarray:
+        """The bound on |x| at these times, after so many switches each. With no first mode, from any."""
         values = self.starts @ x0 @ x0
-        start = values.max() if any_start else values[modes[0] % len(values)]
-        switches = np.cumsum(np.diff(modes, prepend=modes[0]) != 0)
+        start = values.max() if first_mode is None else values[first_mode % len(values)]
         exponent = switches * np.log(self.mu) / 2 - self.alpha * times
         return np.sqrt(max(start, 0.0)) * np.exp(np.minimum(exponent, 300.0))
 

@@ -1,0 +1,42 @@
+"""Streams of packets, as a loop sends them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.delay.network.trace import DelayTrace
+from formulations.delay.problem.packets import Packets
+
+_SAME_SPACING = 0.1  # relative
+
+
+class PacketStream(NamedTuple):
+    """Sample times from 0, and latencies, which are NaN for lost packets. The first packet arrives."""
+
+    sent: np.ndarray
+    latencies: np.ndarray
+
+
+def has_spacing_of(trace: DelayTrace, packets: Packets) -> bool:
+    """Whether a log's rows can be the loop's own packets, and are not a ping beside them."""
+    return (1 - _SAME_SPACING) * packets.shortest <= trace.spacing <= (1 + _SAME_SPACING) * packets.longest
+
+
+def replayed(trace: DelayTrace, packets: Packets, duration: float) -> PacketStream:
+    """The log's own packets if it has the loop's spacing. Else the loop's, with the delays of the log.
+
+    Then each lost row of the log costs the loop one packet.
+    """
+    times, lost = trace.times - trace.times[0], trace.lost_times - trace.times[0]
+    lost = lost[(lost > 0) & (lost <= duration)]
+    if has_spacing_of(trace, packets):
+        sent = np.concatenate([times, lost])
+        latencies = np.concatenate([trace.delays, np.full(len(lost), np.nan)])
+        order = np.argsort(sent, kind="stable")[: np.count_nonzero(sent <= duration)]
+        return PacketStream(sent[order], latencies[order])
+    sent = packets.longest * np.arange(int(duration / packets.longest) + 1)
+    latencies, hit = trace.at(sent), sent.searchsorted(lost)
+    latencies[hit[hit < len(sent)]] = np.nan
+    return PacketStream(sent, latencies)
