@@ -8,7 +8,16 @@ from formulations.delay.network.coverage import Coverage, covers
 from formulations.delay.network.trace import DelayTrace, SwitchingEstimate
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.reports.paper import reproduce_paper
-from formulations.delay.reports.plots import plot_decay, plot_delay, plot_mode, plot_simulation, plot_states
+from formulations.delay.reports.plots import (
+    plot_decay,
+    plot_delay,
+    plot_input,
+    plot_mode,
+    plot_simulation,
+    plot_states,
+    plot_trace,
+)
+from formulations.delay.runtime.export.writing import export
 from formulations.delay.runtime.simulation import Simulation, resimulate, simulate
 from formulations.delay.runtime.supervisor import DelayOutOfRange, Supervisor, TooManyLosses
 from formulations.delay.synthesis.mode_choice import (
@@ -40,15 +49,18 @@ __all__ = [
     "constant_delay_ceiling",
     "covers",
     "design",
+    "export",
     "load_matrix",
     "load_result",
     "load_spec",
     "max_delay",
     "plot_decay",
     "plot_delay",
+    "plot_input",
     "plot_mode",
     "plot_simulation",
     "plot_states",
+    "plot_trace",
     "read_trace",
     "reproduce_paper",
     "resimulate",

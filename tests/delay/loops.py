@@ -64,3 +64,25 @@ def pattern_rate(problem, pattern, plant=None):
             samples[packet] = w[:n].copy()
     step = np.vstack([expm(F * float(cycle - now)) @ w, *(samples[packet] for packet in sorted(samples))])
     return -np.log(abs(np.linalg.eigvals(step)).max()) / float(cycle)
+
+
+def euler_path(problem, plants, x0, duration, random):
+    """Times, states and inputs when the plant and the delay jump at random, by code of its own."""
+    step = problem.delays[-1] / 40
+    count, lag = min(int(duration / step), 20_000), 40
+    flows = [
+        expm(step * np.block([[A, B], [np.zeros((B.shape[1], sum(B.shape)))]]))[: len(A)] for A, B in plants
+    ]
+    states, inputs = [x0] * (lag + 1), []
+    for k in range(count):
+        if k % 15 == 0:
+            flow, back = (
+                flows[random.integers(len(flows))],
+                random.integers(np.ceil(problem.delays[0] / step), lag),
+            )
+            mode = np.searchsorted(problem.delays[1:-1], (back + 0.5) * step, side="right")
+        inputs.append(
+            problem.gains[mode] @ states[-1 - back]
+        )  # held, so its age runs from back to back + 1 steps
+        states.append(flow @ np.append(states[-1], inputs[-1]))
+    return step * np.arange(count), np.array(states[lag:-1]), np.array(inputs)

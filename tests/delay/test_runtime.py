@@ -47,7 +47,7 @@ def test_the_figure_shows_both_controllers(tmp_path):
     single = delay.resimulate(run, delay.design(delay.single_mode(MOTOR), alpha=1))
     assert np.array_equal(run.delays, single.delays)
     figure = delay.plot_simulation(run, single, path=tmp_path / "run.png", title=r"$\bad{ & <b>$")
-    assert [ax.get_ylabel() for ax in figure.axes] == ["delay (ms)", "state", "mode", "|x|"]
+    assert [ax.get_ylabel() for ax in figure.axes] == ["delay (ms)", "state", "mode", "|x|", "input"]
     assert np.array_equal(figure.axes[3].lines[1].get_ydata(), run.bound)
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 

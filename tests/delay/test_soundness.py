@@ -11,7 +11,6 @@ from loops import METHODS, assert_decays_as_promised, random_problem
 from scipy.special import lambertw
 
 from formulations import delay
-from formulations.delay.theory.certificate import check_in_floats
 from formulations.delay.theory.roots import rightmost_root
 
 MOTOR = delay.load_spec("dc-motor")
@@ -175,8 +174,8 @@ def test_a_certificate_that_is_indefinite_by_a_hair_fails_the_exact_check():
         good, bad = (
             (middle, bad) if delay.verify(replace(result, alpha=middle), exact=True) else (good, middle)
         )
-    margins = check_in_floats(result.problem, bad, result.certificate).margins
-    assert abs(min(margins.values())) < 1e-13  # floats cannot tell, and here the proof changes its answer
+    # Here the proof changes its answer, and floats cannot tell.
+    assert delay.verify(replace(result, alpha=good * (1 - 1e-8)))
     assert not delay.verify(replace(result, alpha=good))
 
 

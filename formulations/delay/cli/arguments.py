@@ -79,7 +79,11 @@ _OPTIONS: dict[str, dict] = {
         "help": "how the next value is chosen (default: root)",
     },
     "--json": {"action": "store_true", "help": "print JSON, and nothing else, on standard output"},
-    "--output": {"metavar": "FILE", "help": "save the result with its certificate, for verify"},
+    "--output": {
+        "metavar": "FILE",
+        "help": "save the result with its certificate as JSON; .c, .m, .mat and .npz export it",
+    },
+    "--name": {"default": "supervisor", "help": "the prefix of the names in C (default: supervisor)"},
     "--exact": {"action": "store_true", "help": "prove the certificate in ball arithmetic"},
     "--modes": {"type": int, "help": "the number of modes (default: as in the spec)"},
     "--trace": {"metavar": "LOG", "help": "measured delays (default: the spec's trace, if it has one)"},
@@ -114,7 +118,7 @@ _SEARCH = "--method --parts --functional --solver --tol --time-limit --search --
 _TRACE = f"--trace {LOG_FLAGS}"
 _COMMANDS = {
     "design": (
-        "find gains and the largest decay rate alpha",
+        "find gains with the largest decay rate alpha, or with Q and R the least cost",
         f"spec --alpha --route --time-scale --max-gain {_SEARCH} --output",
     ),
     "analyze": ("the largest alpha for the spec's gains", f"spec --alpha {_SEARCH} --output"),
@@ -139,6 +143,7 @@ _COMMANDS = {
         "check a saved certificate without a solver, and whether it covers a log",
         f"result --exact {_TRACE} --json",
     ),
+    "export": ("write the controller for C, MATLAB or NumPy", "result --name"),
     "paper": ("reproduce the paper's tables and figures", "--solver --json"),
 }
 
@@ -158,6 +163,12 @@ def make_parser() -> argparse.ArgumentParser:
             command.add_argument(option, **_OPTIONS[option])
     commands.choices["simulate"].add_argument(
         "--output", metavar="FILE", help="the CSV file (default: standard output, without --plot)"
+    )
+    commands.choices["export"].add_argument(
+        "--output", metavar="FILE", required=True, help="a .c, .m, .mat or .npz file"
+    )
+    commands.choices["trace"].add_argument(
+        "--plot", metavar="FILE", help="the delays against the modes' bounds"
     )
     commands.choices["paper"].add_argument(
         "--output", metavar="FOLDER", default="paper", help="for the tables and figures (default: paper)"

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 from formulations.delay.cli import questions
 from formulations.delay.cli.arguments import make_parser
+from formulations.delay.cli.saved import export, verify
 from formulations.delay.cli.simulate import simulate
 from formulations.delay.cli.trace import trace
-from formulations.delay.cli.verify import verify
 from lmikit.cli import Report, run_command
 
 _COMMANDS: dict[str, Callable[[Namespace], Report]] = {
@@ -21,6 +21,7 @@ _COMMANDS: dict[str, Callable[[Namespace], Report]] = {
     "trace": trace,
     "simulate": simulate,
     "verify": verify,
+    "export": export,
     "paper": questions.paper,
 }
 

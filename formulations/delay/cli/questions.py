@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import lmikit as lk
@@ -12,6 +14,8 @@ from formulations import delay
 from formulations.delay.cli.settings import search_settings
 from formulations.delay.cli.trace import spec_and_trace
 from formulations.delay.reports.paper import format_rows
+from formulations.delay.reports.text import fragility_warning
+from formulations.delay.runtime.export.writing import EXPORT_SUFFIXES
 from lmikit.cli import Report, require_writable
 
 
@@ -25,12 +29,29 @@ def _answer(
         require_writable(arguments.output, keep=arguments.spec)
     with search_settings(arguments) as settings:
         result = question(problem, **settings, **extra)
-    text = str(result)
-    if arguments.output is not None and result.certificate is not None:
-        delay.save_result(result, arguments.output)
-    elif arguments.output is not None:
-        print(f"{arguments.output} was not written: there is no certificate", file=sys.stderr)
-    return Report(text, result.summary() | {"delays": result.problem.delays.tolist()}, result.is_guaranteed)
+    if arguments.output is not None:
+        _write(result, arguments.output)
+    if arguments.json and (warning := fragility_warning(result)):
+        warnings.warn(warning, stacklevel=1)  # the text has it already
+    return Report(
+        str(result), result.summary() | {"delays": result.problem.delays.tolist()}, result.is_guaranteed
+    )
+
+
+def _write(result: delay.DelayResult, path: str) -> None:
+    is_export = Path(path).suffix.lower() in EXPORT_SUFFIXES
+    if result.certificate is None or (is_export and not result.is_guaranteed):
+        print(
+            f"{path} was not written: there is no {'guarantee' if is_export else 'certificate'}",
+            file=sys.stderr,
+        )
+    elif is_export:
+        delay.export(result, path)
+        print(
+            f"{path} is an export, without the certificate; for verify, write a .json file", file=sys.stderr
+        )
+    else:
+        delay.save_result(result, path)
 
 
 def design(arguments: Namespace) -> Report:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 import lmikit as lk
 from formulations import delay
@@ -12,7 +13,7 @@ from formulations.delay.files.specs import load_spec_with_trace
 from formulations.delay.files.units import as_seconds
 from formulations.delay.network.bounds import suggested_bounds
 from formulations.delay.reports.logs import log_fields, log_text
-from lmikit.cli import Report
+from lmikit.cli import Report, require_writable
 
 
 def log_from(arguments: Namespace, path: str) -> delay.DelayTrace:
@@ -66,6 +67,9 @@ def trace(arguments: Namespace) -> Report:
     suggestion = None
     if bounds is None:
         bounds = suggestion = suggested_bounds(log.delays)
+    if arguments.plot is not None:  # first, since it shows why delays outside the bounds are refused
+        require_writable(arguments.plot, keep=arguments.file)
+        delay.plot_trace(log, bounds, path=arguments.plot, title=Path(arguments.file).name)
     law = log.switching(bounds)
     period = None if arguments.period is None else as_seconds(arguments.period, "--period")
     return Report(log_text(log, law, suggestion, period), log_fields(log, law, bounds))

@@ -6,6 +6,7 @@ import json
 import math
 import operator
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ from formulations.delay.files.specs import saved_problem
 from formulations.delay.files.text import read_table
 from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.runtime.export.writing import EXPORT_SUFFIXES
 from formulations.delay.synthesis.result import DelayResult, verify
-from formulations.delay.theory.certificate import Certificate, Verdict
+from formulations.delay.theory.certificate import Certificate, CostBound, Verdict
 from formulations.delay.theory.coordinates import Coordinates
 from formulations.delay.theory.theorems import MOST_PARTS, Formulation
 from formulations.inputs import as_array, as_count, as_matrix, as_number, as_square
@@ -32,7 +34,17 @@ _DERIVED_CLAIMS = {
 
 
 def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
-    """Write the problem, gains and certificate, with every digit."""
+    """Write the problem, gains and certificates as JSON, with every digit.
+
+    Parameters
+    ----------
+    result : DelayResult
+        To be read again by `load_result`.
+    path : str or path-like
+        It is replaced in one step. For C, MATLAB or NumPy, use `export`.
+    """
+    if Path(path).suffix.lower() in EXPORT_SUFFIXES:
+        warnings.warn(f"{path} holds JSON, despite its name; use export for that format", stacklevel=2)
     problem, certificate = result.problem.to_dict(), result.certificate
     table = {
         "format": RESULT_FORMAT,
@@ -45,12 +57,15 @@ def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
         for key in ("gains", "input_gains"):  # they stand once, at the top
             problem.pop(key, None)
         table["certificate"] = _stored(certificate)
+    if result.cost_bound is not None:
+        table["cost_certificate"] = _stored(result.cost_bound.certificate)
     entries = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in table.items())
     lk.write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
 
 
 def _stored(certificate: Certificate) -> dict[str, Any]:
     return {
+        "method": certificate.method,
         "theorem": certificate.formulation.theorem,
         "shared": certificate.shared,
         "parts": certificate.formulation.parts,
@@ -85,7 +100,20 @@ def load_result(path: str | os.PathLike[str]) -> DelayResult:
 
 
 def verify_file(path: str | os.PathLike[str], *, exact: bool = False) -> Verdict:
-    """`verify` for a saved result; the figures in the file must also follow from its certificate."""
+    """Check a saved result. The figures in the file must also follow from its certificates.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that `save_result` or `--output` wrote.
+    exact : bool
+        Makes the check a proof in ball arithmetic.
+
+    Returns
+    -------
+    Verdict
+        True if the guarantee holds.
+    """
     result, table = _read(Path(path))
     verdict = verify(result, exact=exact)
     for key in _DERIVED_CLAIMS if verdict else ():
@@ -129,8 +157,16 @@ def _result(table: dict[str, Any]) -> DelayResult:
         certificate=None if stored is None else _certificate(stored, table["method"], problem),
         route=table.get("route"),
         varied=_varied(table),
+        cost_bound=_cost_bound(table, problem),
         **{key: table[key] for key in plain},
     )
+
+
+def _cost_bound(table: dict[str, Any], problem: DelayProblem) -> CostBound | None:
+    if table.get("cost") is None:
+        return None
+    stored = table["cost_certificate"]
+    return CostBound(as_number(table["cost"], "cost"), _certificate(stored, stored["method"], problem))
 
 
 def _varied(table: dict[str, Any]) -> str | None:

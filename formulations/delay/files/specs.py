@@ -13,6 +13,7 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.files import matrices
+from formulations.delay.files.exports import is_export, read_export
 from formulations.delay.files.spec_keys import PROBLEM_KEYS, SPEC_KEYS, with_standard_keys
 from formulations.delay.files.spec_trace import fitted_to, spec_trace
 from formulations.delay.files.spec_values import STACKS, plain_value, stack_value
@@ -67,6 +68,8 @@ def load_spec_with_trace(source: str | os.PathLike[str]) -> tuple[DelayProblem, 
             f"there is no file {path}, and no such example; the examples are {', '.join(EXAMPLES)}"
         )
     is_workspace = path.suffix.lower() in matrices.SUFFIXES
+    if is_workspace and is_export(path):
+        return _problem(read_export(path)), None
     table = read_workspace(path) if is_workspace else read_table(path)
     try:
         if table.get("format") == RESULT_FORMAT:

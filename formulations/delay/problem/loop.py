@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import lmikit as lk
+from formulations.delay.problem.model_error import ErrorBox, as_uncertainty, error_box
 from formulations.delay.problem.modes import delay_bounds
 from formulations.delay.problem.packets import Packets, as_period
 from formulations.delay.problem.switching import as_rates
+from formulations.delay.problem.weights import as_weight
 from formulations.inputs import (
     as_array,
     as_count,
@@ -54,6 +56,11 @@ class DelayProblem:
         The most packets that are lost in a row.
     input_gains : array_like, optional
         L_i: one m×m matrix for each mode, in u = K_i x + L_i u(previous). It needs a `period`.
+    uncertainty : float or dict, optional
+        The fraction by which each entry of A and B may be off, or `{"A": ..., "B": ...}` with an absolute
+        bound for each entry. The error may vary in time.
+    Q, R : array_like, optional
+        The weights of the cost ∫ x'Qx + u'Ru, which `design` then minimises and `analyze` bounds.
     """
 
     A: Any
@@ -68,6 +75,9 @@ class DelayProblem:
     period: Any = None
     max_losses: int | None = None
     input_gains: Any = None
+    uncertainty: Any = None
+    Q: Any = None
+    R: Any = None
 
     def __post_init__(self) -> None:
         self._check_plant()
@@ -76,6 +86,16 @@ class DelayProblem:
         if self.gains is not None:
             self._set(gains=_gains(self.gains, "gains", (self.modes, *self.B.shape[::-1])))
         self._check_packets()
+        if self.uncertainty is not None:
+            self._set(uncertainty=as_uncertainty(self.uncertainty, self.A, self.B))
+        if (self.Q is None) != (self.R is None):
+            raise lk.LmiError("a cost needs both Q and R; add the other, or remove both")
+        if self.Q is not None:
+            states, inputs = self.B.shape
+            self._set(
+                Q=as_weight(self.Q, "Q", states, definite=False),
+                R=as_weight(self.R, "R", inputs, definite=True),
+            )
 
     def _check_plant(self) -> None:
         A, B = self.A, self.B
@@ -162,7 +182,17 @@ class DelayProblem:
         inputs = self.B.shape[1]
         return np.zeros((self.modes, inputs, inputs)) if self.input_gains is None else self.input_gains
 
+    @property
+    def error_box(self) -> ErrorBox | None:
+        """How far each entry of [A B] may be off, or None if the plant is known exactly."""
+        return error_box(self.uncertainty, self.A, self.B)
+
+    def with_mu_of_one(self) -> DelayProblem:
+        """The problem as conditions that cover arbitrary switching certify it."""
+        return self if self.mu is None and self.dwell_time is None else replace(self, mu=1.0)
+
     def require_gains(self) -> np.ndarray:
+        """The gains, or an error if there are none."""
         if self.gains is None:
             raise lk.LmiError(
                 "the problem has no gains; add one matrix a mode as `gains`, or design them first"
@@ -171,7 +201,13 @@ class DelayProblem:
 
     def to_dict(self) -> dict[str, Any]:
         """The problem as a spec."""
-        return {key: np.asarray(value).tolist() for key, value in vars(self).items() if value is not None}
+        return {key: _plain(value) for key, value in vars(self).items() if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return np.asarray(value).tolist()
 
 
 def _gains(value: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:

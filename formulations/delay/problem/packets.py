@@ -9,6 +9,8 @@ import numpy as np
 import lmikit as lk
 from formulations.inputs import as_array
 
+SLACK_OF_CLOCK = 1e-15  # a few units in the last place of a time
+
 
 class Packets(NamedTuple):
     """Samples are `shortest` to `longest` seconds apart, and at most `max_losses` in a row are lost."""
@@ -25,7 +27,7 @@ class Packets(NamedTuple):
 
 def time_slack(packets: Packets, now: float) -> float:
     """What round-off can add to a difference of two times near `now`."""
-    return 1e-9 * packets.shortest + 1e-15 * abs(now)
+    return 1e-9 * packets.shortest + SLACK_OF_CLOCK * abs(now)
 
 
 def as_period(value: Any) -> float | np.ndarray:

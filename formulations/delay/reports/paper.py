@@ -37,7 +37,19 @@ class PaperRow(NamedTuple):
 def reproduce_paper(folder: str | os.PathLike[str] = "paper", **settings: Any) -> list[PaperRow]:
     """Solve the paper's examples, and write `paper.md` and the two simulation figures to the folder.
 
-    Designs use the paper's time scale of 1 s. Settings such as `solver` and `progress` go to each search.
+    Designs use the paper's time scale of 1 s.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        It is made if need be.
+    **settings
+        Such as `solver` and `progress`, for each search.
+
+    Returns
+    -------
+    list of PaperRow
+        Each of the paper's values, beside ours.
     """
     folder = Path(folder)
     try:

@@ -1,13 +1,22 @@
-"""Plots of a simulation. Each takes axes, or makes its own, and returns them."""
+"""Plots of a simulation, and of a log."""
 
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import lmikit as lk
+from formulations.delay.network.trace import DelayTrace
+from formulations.delay.problem.modes import delay_bounds, modes_of
+from formulations.delay.reports.drawing import (
+    draw_delays,
+    draw_line,
+    draw_staircase,
+    finish,
+    legend_above,
+    time_axes,
+)
 from formulations.delay.runtime.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -15,74 +24,145 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LABELS = 10
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    ax.set_xlabel("time (s)")
-    ax.margins(x=0)
-    ax.grid(alpha=0.25)
-    return ax
+_DECADES_SHOWN = 16  # below the start; a long run would otherwise squeeze the transient into a sliver
 
 
 def plot_delay(simulation: Simulation, ax: Axes | None = None) -> Axes:
-    """The delay, with the modes' bounds."""
-    ax = _axes(ax)
-    scale, unit = (1e3, "ms") if simulation.problem.delays[-1] < 1 else (1.0, "s")
-    ax.step(simulation.times, scale * simulation.delays, where="post", linewidth=0.8)
-    for bound in simulation.problem.delays:
-        ax.axhline(scale * bound, color="0.4", linestyle=":", linewidth=1)
-    ax.set_ylabel(f"delay ({unit})")
+    """Plot the delay, with the modes' bounds.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        Its first run is drawn.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = time_axes(ax)
+    draw_delays(ax, simulation.times, simulation.delays, simulation.problem.delays)
+    legend_above(ax, columns=3)
     return ax
 
 
 def plot_mode(simulation: Simulation, ax: Axes | None = None) -> Axes:
-    """The supervisor's mode, counted from 1."""
-    ax, count = _axes(ax), simulation.problem.modes
-    ax.step(simulation.times, simulation.modes + 1, where="post", linewidth=1)
-    ax.set(ylabel="mode", yticks=range(1, count + 1), ylim=(0.7, count + 0.3))
+    """Plot the supervisor's mode, counted from 1.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        Its first run is drawn.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, count = time_axes(ax), simulation.problem.modes
+    draw_staircase(ax, simulation.times, simulation.modes + 1)
+    ax.set(ylabel="mode", yticks=range(1, count + 1, 1 + count // 7), ylim=(0.7, count + 0.3))
     return ax
 
 
 def plot_states(simulation: Simulation, single: Simulation | None = None, ax: Axes | None = None) -> Axes:
-    """The states under supervisory control, and dashed under a single gain."""
-    ax, count = _axes(ax), simulation.states.shape[1]
-    for k in range(count):
-        label = f"$x_{{{k + 1}}}$" if count <= _MOST_LABELS else None
-        (line,) = ax.plot(simulation.times, simulation.states[:, k], linewidth=1.2, label=label)
+    """Plot the states.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        Its first run is drawn.
+    single : Simulation, optional
+        The same run under a single gain, which is drawn dashed.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return _plot_signals(time_axes(ax), "state", simulation, single)
+
+
+def plot_input(simulation: Simulation, single: Simulation | None = None, ax: Axes | None = None) -> Axes:
+    """Plot the control input.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        Its first run is drawn.
+    single : Simulation, optional
+        The same run under a single gain, which is drawn dashed.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return _plot_signals(time_axes(ax), "input", simulation, single)
+
+
+def _plot_signals(ax: Axes, kind: str, simulation: Simulation, single: Simulation | None) -> Axes:
+    letter, style = ("x", "default") if kind == "state" else ("u", "steps-post")
+    signals = getattr(simulation, f"{kind}s").T
+    for k, values in enumerate(signals):
+        label = f"${letter}_{{{k + 1}}}$" if len(signals) <= _MOST_LABELS else None
+        line = draw_line(ax, simulation.times, values, linewidth=1.2, label=label, drawstyle=style)
         if single is not None:
-            ax.plot(single.times, single.states[:, k], color=line.get_color(), linestyle="--", linewidth=1)
+            theirs = getattr(single, f"{kind}s")[:, k]
+            draw_line(
+                ax,
+                single.times,
+                theirs,
+                color=line.get_color(),
+                linestyle="--",
+                linewidth=0.8,
+                drawstyle=style,
+            )
     if single is not None:
         ax.plot([], [], color="0.3", label="supervisory")
         ax.plot([], [], color="0.3", linestyle="--", label="single gain")
-    ax.set_ylabel("state")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(ncols=2, fontsize="small", loc="upper right")
+    ax.set_ylabel(kind)
+    legend_above(ax, columns=5)
     return ax
 
 
 def plot_decay(simulation: Simulation, single: Simulation | None = None, ax: Axes | None = None) -> Axes:
-    """|x|, or its root mean square over the runs, beneath the bound that the certificate guarantees."""
-    ax = _axes(ax)
+    """Plot |x|, or its root mean square over the runs, beneath the guaranteed bound.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        With any number of runs.
+    single : Simulation, optional
+        The same run under a single gain, which is drawn dashed.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = time_axes(ax)
     for run, label, color, style in (
         (simulation, "supervisory", "C0", "-"),
         (single, "single gain", "C1", "--"),
     ):
-        if run is not None:
-            is_mean = run.runs > 1
-            ax.plot(run.times, np.sqrt(run.mean_square), color=color, linestyle=style, label=label)
-            # A dwell-time bound follows one run's switches, so it says nothing of a mean over runs.
-            if run.bound is not None and (not is_mean or run.bounds_all_runs):
-                of = " on the mean" if run.problem.is_markov else ""
-                ax.plot(
-                    run.times, run.bound, color=color, linestyle=":", label=f"{label}: guaranteed bound{of}"
-                )
-    ax.set_yscale("log" if simulation.mean_square.any() else "linear")
+        if run is None:
+            continue
+        draw_line(ax, run.times, np.sqrt(run.mean_square), color=color, linestyle=style, label=label)
+        if run.bound is not None and (run.runs == 1 or run.bounds_all_runs):
+            name = "guaranteed bound on the mean" if run.problem.is_markov else "guaranteed bound"
+            draw_line(ax, run.times, run.bound, color=color, linestyle=":", label=f"{label}: {name}")
+    if (start := np.sqrt(simulation.mean_square[0])) > 0:
+        ax.set_yscale("log")
+        if ax.get_ylim()[0] < (floor := start * 10.0**-_DECADES_SHOWN):
+            ax.set_ylim(floor, 3 * ax.dataLim.ymax)
     ax.set_ylabel("|x|" if simulation.runs == 1 else f"root mean square of |x|, {simulation.runs} runs")
-    ax.legend(fontsize="small")
+    legend_above(ax, columns=2)
     return ax
 
 
@@ -93,19 +173,84 @@ def plot_simulation(
     path: str | os.PathLike[str] | None = None,
     title: str = "",
 ) -> Figure:
-    """The four plots on one figure, which is saved if a path is given (.png, .svg or .pdf)."""
+    """Plot the delay, the mode, the input, the states and their decay on one figure.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        The supervisor's run.
+    single : Simulation, optional
+        The same run under a single gain, from `resimulate`.
+    path : str or path-like, optional
+        A .png, .svg or .pdf file to save the figure in.
+    title : str
+        Plain text.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 6.5), layout="constrained")
-    (delay, states), (mode, decay) = figure.subplots(2, 2, sharex=True)
-    plot_delay(simulation, delay)
-    plot_mode(simulation, mode)
-    plot_states(simulation, single, states)
-    plot_decay(simulation, single, decay)
-    for ax in (delay, states):
+    figure = Figure(figsize=(11, 7), layout="constrained")
+    halves = figure.add_gridspec(1, 2)
+    network, response = halves[0].subgridspec(3, 1, height_ratios=(2, 1, 3)), halves[1].subgridspec(2, 1)
+    first = plot_delay(simulation, figure.add_subplot(network[0]))
+    plot_states(simulation, single, figure.add_subplot(response[0], sharex=first))
+    plot_mode(simulation, figure.add_subplot(network[1], sharex=first))
+    plot_decay(simulation, single, figure.add_subplot(response[1], sharex=first))
+    plot_input(simulation, single, figure.add_subplot(network[2], sharex=first))
+    for ax in figure.axes[:3]:
         ax.set_xlabel("")
-    if title:
-        figure.suptitle(title, parse_math=False)
-    if path is not None:
-        lk.save_figure(figure, path)
-    return figure
+    return finish(figure, path, title)
+
+
+def plot_trace(
+    trace: DelayTrace, bounds: Any = None, *, path: str | os.PathLike[str] | None = None, title: str = ""
+) -> Figure:
+    """Plot a log's delays against the modes' bounds, with its lost packets and a histogram.
+
+    Parameters
+    ----------
+    trace : DelayTrace
+        The log.
+    bounds : array_like, optional
+        The modes' bounds in seconds. Delays outside them are marked.
+    path : str or path-like, optional
+        A .png, .svg or .pdf file to save the figure in.
+    title : str
+        Plain text.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    ax, side = figure.subplots(1, 2, sharey=True, width_ratios=(5, 1))
+    bounds = np.zeros(0) if bounds is None else delay_bounds(bounds, may_be_constant=True)
+    times = trace.times - trace.times[0]
+    scale = draw_delays(time_axes(ax), times, trace.delays, bounds)
+    marks: dict[str, Any] = {"linestyle": "", "color": "C3", "markersize": 5}
+    if len(bounds) and (outside := modes_of(trace.delays, bounds) < 0).any():
+        label = f"{outside.sum():,} outside"
+        draw_line(ax, times[outside], scale * trace.delays[outside], marker=".", label=label, **marks)
+    if trace.lost:
+        lost, top = trace.lost_times - trace.times[0], np.full(trace.lost, 0.98)
+        draw_line(
+            ax,
+            lost,
+            top,
+            marker="|",
+            transform=ax.get_xaxis_transform(),
+            label=f"{trace.lost:,} lost",
+            **marks,
+        )
+    ax.margins(y=0.08)
+    legend_above(ax, columns=5)
+    side.hist(scale * trace.delays, bins=40, orientation="horizontal", log=True)
+    side.set_xlabel("packets")
+    for bound in bounds:
+        side.axhline(scale * bound, color="0.3", linestyle=":", linewidth=1)
+    return finish(figure, path, title)

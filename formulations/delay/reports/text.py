@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.problem.rounding import rounded
+from formulations.delay.problem.rounding import rounded, rounded_up
 from formulations.delay.problem.switching import HARMFUL_BURST, jump_factor
 from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.theory.fragility import FRAGILE
 
 Row = tuple[str, str]
 
@@ -40,8 +41,9 @@ def guarantee_lines(result: DelayResult) -> list[str]:
     if result.ceiling is not None:
         rate += f"  (constant-delay ceiling of these gains: {result.ceiling:.4g})"
     rows += [("Decay rate alpha", rate), *_switching_rows(result), *_overshoot_rows(result)]
+    rows += [*_cost_rows(result), *_error_rows(result)]
     rows += [("Assumes", sentence) for sentence in assumptions(result)]
-    return [f"{label + ':':<21}{text}" for label, text in rows]
+    return [(f"{label}:" if label else "").ljust(21) + text for label, text in rows]
 
 
 def assumptions(result: DelayResult) -> list[str]:
@@ -79,6 +81,62 @@ def _overshoot_rows(result: DelayResult) -> list[Row]:
         remedy = "a smaller mu trades rate for overshoot, and mu = 1 covers any burst"
         rows.append(("Warning", f"bursts of switches account for a factor of {bursts:.3g} of that; {remedy}"))
     return rows
+
+
+def _cost_rows(result: DelayResult) -> list[Row]:
+    problem, bound = result.problem, result.cost_bound
+    if problem.Q is None or result.question == "max-delay":
+        return []
+    if bound is None:
+        why = (
+            "no condition covers input_gains"
+            if problem.previous_input_gains.any()
+            else "none was found for these gains"
+        )
+        return [("Guaranteed cost", f"no bound: {why}")]
+    text = rounded(bound.cost, up=True)
+    if result.cost_floor is not None:
+        text += f"  (no controller can beat {rounded(result.cost_floor)}, the optimum without delay)"
+    rows = [("Guaranteed cost", text)]
+    if bound.certificate.formulation.is_stochastic:
+        rows.append(("", "that is the expected cost under the Markov law"))
+    elif problem.modes > 1 and (problem.is_markov or problem.mu is not None):
+        rows.append(("", "that holds under arbitrary switching, which is cautious"))
+    if problem.packets is not None:
+        rows.append(("", "it is proved by the age of the data, which is cautious"))
+    return rows
+
+
+def _error_rows(result: DelayResult) -> list[Row]:
+    error, rows = result.breaking_error, []
+    if isinstance(result.problem.uncertainty, float):
+        rows.append(
+            ("Model error covered", f"{rounded(100 * result.problem.uncertainty)}% in every entry of A and B")
+        )
+    elif result.problem.uncertainty is not None:
+        rows.append(("Model error covered", "the stated bound on each entry of A and B"))
+    found = (
+        "none found up to 100%"
+        if error is None
+        else f"{_percent(error)} in A and B can make the loop unstable"
+    )
+    rows.append(("Breaking error", found))
+    if warning := fragility_warning(result):
+        rows.append(("Warning", warning))
+    return rows
+
+
+def fragility_warning(result: DelayResult) -> str:
+    if result.breaking_error is None or result.breaking_error >= FRAGILE:
+        return ""
+    return (
+        f"these gains are fragile: a model error of {_percent(result.breaking_error)} breaks them. "
+        "Design with `uncertainty` to cover your model's error, or with `Q` and `R` for gentler gains"
+    )
+
+
+def _percent(fraction: float) -> str:
+    return f"{rounded_up(100 * fraction, 2):g}%"
 
 
 def _covers_any_law(result: DelayResult) -> bool:

@@ -68,6 +68,11 @@ class Simulation:
         return self._all_delays[:, 0]
 
     @property
+    def plants(self) -> Plants:
+        """A and B of each run. With `uncertainty`, they are random corners of its box."""
+        return [(self.problem.A, self.problem.B)] if self._scenario is None else self._scenario.plants
+
+    @property
     def runs(self) -> int:
         return self._all_delays.shape[1]
 
@@ -123,7 +128,7 @@ def simulate(
         In seconds. With packets the integration is exact. Otherwise its error is of second order in the step
         for a constant delay, and a jump of the delay takes effect at the nearest step.
     runs, seed : int
-        Monte Carlo runs, each with its own random network.
+        Monte Carlo runs, each with its own random network, and with `uncertainty` its own plant.
     progress : callable, optional
         Called now and then with the share of the work that is done.
 
@@ -148,7 +153,7 @@ def simulate(
         network = np.array([draw_delays(delay, draw) for draw in draws]).T
     else:
         network = [draw_packets(delay, draw) for draw in draws]
-    plants = [(problem.A, problem.B)] * runs
+    plants = [_draw_plant(problem, generator) for generator in generators]
     follows_law = delay in (None, "markov", "fast", "sawtooth")
     return _run(source, _Scenario(start, times, plants, network, follows_law), progress)
 
@@ -174,8 +179,24 @@ def resimulate(simulation: Simulation, source: DelayResult | DelayProblem) -> Si
         raise lk.LmiError(
             "the simulation must come from `simulate`, and both controllers have a period or neither"
         )
-    plants = [(problem.A, problem.B)] * simulation.runs
+    plants = scenario.plants
+    if not (np.array_equal(problem.A, first.A) and np.array_equal(problem.B, first.B)):
+        plants = [(problem.A, problem.B)] * simulation.runs
     return _run(source, scenario._replace(plants=plants, follows_law=False), None)
+
+
+def _draw_plant(problem: DelayProblem, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A corner of the box of model errors, since those are the hardest."""
+    if (box := problem.error_box) is None:
+        return problem.A, problem.B
+    on_A, on_B = np.hsplit(generator.choice([-1.0, 1.0], box.sizes.shape) * box.radii, [len(problem.A)])
+    return problem.A + on_A, problem.B + on_B
+
+
+def _holds_plants(problem: DelayProblem, plants: Plants) -> bool:
+    model, box = np.hstack([problem.A, problem.B]), problem.error_box
+    allowed = 1e-15 * abs(model) + (0.0 if box is None else (1 + 1e-12) * box.radii)
+    return all((abs(np.hstack(plant) - model) <= allowed).all() for plant in plants)
 
 
 def _run(source: DelayResult | DelayProblem, scenario: _Scenario, progress: Tick | None) -> Simulation:
@@ -207,7 +228,12 @@ def _run(source: DelayResult | DelayProblem, scenario: _Scenario, progress: Tick
 
 def _bound(result: DelayResult, scenario: _Scenario, paths: Paths) -> tuple[np.ndarray | None, bool]:
     envelope, certificate = result.envelope, result.certificate
-    if envelope is None or certificate is None or not paths.in_range:
+    if (
+        envelope is None
+        or certificate is None
+        or not paths.in_range
+        or not _holds_plants(result.problem, scenario.plants)
+    ):
         return None, False
     if certificate.formulation.is_stochastic and not scenario.follows_law:
         return None, False

@@ -5,13 +5,16 @@ from __future__ import annotations
 import logging
 import math
 import time
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import lmikit as lk
 from formulations.delay.synthesis.claim import Claim
 from formulations.delay.synthesis.options import Options
 from formulations.delay.synthesis.size import ModelSize
+from formulations.delay.theory.certificate import CostBound
 
 LOG = logging.getLogger("formulations.delay")
 
@@ -33,6 +36,7 @@ class Budget:
     options: Options
     started: float = field(default_factory=time.monotonic)
     claims: list[Claim] = field(default_factory=list)
+    costs: dict[bytes, CostBound] = field(default_factory=dict)  # by the bytes of their gains
     history: list[lk.Step] = field(default_factory=list)
     other_solves: int = 0
     interrupted: bool = False
@@ -89,6 +93,16 @@ class Budget:
     def time_limit(self) -> float | None:
         """For the next solve."""
         return None if self.options.time_limit is None else max(self.seconds_left, 1e-6)
+
+    @contextmanager
+    def aside(self, **changes: Any) -> Iterator[Budget]:
+        """For a question on the way, with other options. It shares the clock, and keeps its claims apart."""
+        other = replace(self, options=replace(self.options, **changes), claims=[], other_solves=0)
+        try:
+            yield other
+        finally:
+            self.other_solves += other.other_solves
+            self.interrupted |= other.interrupted
 
     def record(self, step: lk.Step) -> None:
         self.history.append(step)

@@ -85,6 +85,7 @@ def conclude(inquiry: Inquiry) -> DelayResult:
         method=best.certificate.method,
         margin=best.verdict.margin,
         time_scale=best.time_scale,
+        cost_bound=budget.costs.get(best.problem.gains.tobytes()),
         seconds=budget.seconds,
     )
 
@@ -101,7 +102,8 @@ def _ranked_claims(inquiry: Inquiry) -> list[Claim]:
     def merit(claim: Claim) -> tuple[float, ...]:
         if inquiry.question == "max-delay":
             return (limit_of(claim.problem, options.vary),)
-        return (min(claim.alpha, options.least_alpha), claim.rate)
+        bound = inquiry.budget.costs.get(claim.problem.gains.tobytes())
+        return (min(claim.alpha, options.least_alpha), -np.inf if bound is None else -bound.cost, claim.rate)
 
     return sorted(claims, key=merit, reverse=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 from formulations.delay.synthesis.budget import Budget
 from formulations.delay.synthesis.coordinates import for_analysis
 from formulations.delay.synthesis.decay_rate import is_done, search_alpha
-from formulations.delay.synthesis.linearised import LinearisedModel, Proposal, StepLimits
+from formulations.delay.synthesis.linearised import Proposal, StepLimits, step_for_rate
 from formulations.delay.synthesis.models import Blueprint
 from formulations.delay.synthesis.rivals import on_whole_state
 from formulations.delay.synthesis.search import SearchOutcome
@@ -20,6 +20,27 @@ _FEW_UNKNOWNS = 500  # then the whole state costs no more time than the channel,
 _WINDOW = 6  # accepted steps that must together gain a tolerance
 _DEGENERATE = 30.0  # how much longer P's ellipsoid is one way than the loop's own suggests
 _KICKS = (0.05, -0.05, 0.01, -0.01)  # relative to the gains
+
+
+class TrustRegion:
+    """How far the next step may move the gains, and whether the steps still pay."""
+
+    def __init__(self) -> None:
+        self.radius, self._steps, self._gains = _FIRST_RADIUS, 0, list[float]()
+
+    def goes_on(self, tolerance: float) -> bool:
+        has_stalled = len(self._gains) >= _WINDOW and sum(self._gains[-_WINDOW:]) < tolerance
+        return self._steps < _STEPS and self.radius >= _SMALLEST_RADIUS and not has_stalled
+
+    def update(self, gained: float, hoped: float) -> None:
+        """The region grows while the linearisation keeps its promise."""
+        self._steps += 1
+        if gained > 0:
+            self._gains.append(gained)
+        if gained > 0.6 * hoped > 0:
+            self.radius = min(1.5 * self.radius, _LARGEST_RADIUS)
+        elif not gained > 0.25 * hoped > 0:
+            self.radius /= 2
 
 
 def with_gains(blueprint: Blueprint, gains: np.ndarray) -> Blueprint:
@@ -68,37 +89,24 @@ def _off_cancellation(budget: Budget, best: SearchOutcome) -> SearchOutcome | No
 
 
 def _step_until_stalled(budget: Budget, best: SearchOutcome, one_gain: bool) -> SearchOutcome:
-    radius, values = _FIRST_RADIUS, [best.value]
-    for _ in range(_STEPS):
-        width = budget.options.width_at(best.value)
-        has_stalled = len(values) > _WINDOW and values[-1] - values[-1 - _WINDOW] < width
-        if is_done(budget, best) or radius < _SMALLEST_RADIUS or has_stalled:
-            break
-        model = LinearisedModel(best.claims[-1], StepLimits(radius, budget.options.max_gain, one_gain))
-        proposal = model.propose(budget, best.blueprint.size)
+    region = TrustRegion()
+    while not is_done(budget, best) and region.goes_on(budget.options.width_at(best.value)):
+        limits = StepLimits(region.radius, budget.options.max_gain, one_gain)
+        proposal = step_for_rate(best.claims[-1], limits).propose(budget, best.blueprint.size)
         if proposal is None or budget.must_stop:
-            radius /= 2
+            region.update(0.0, 0.0)
             continue
-        outcome = _analyse(budget, best, proposal)
-        gained = outcome.value - best.value
-        if gained > 0 and outcome.claims[-1].verdict:
-            best = outcome
-            values.append(best.value)
-        radius = next_radius(radius, gained, proposal.hoped_rise)
+        outcome, gained = _analyse(budget, best, proposal), 0.0
+        if outcome.value > best.value and outcome.claims[-1].verdict:
+            best, gained = outcome, outcome.value - best.value
+        region.update(gained, proposal.hoped)
     return best
 
 
 def _analyse(budget: Budget, best: SearchOutcome, proposal: Proposal) -> SearchOutcome:
     """A short search, which only has to show how much of the hoped rise came true."""
-    alpha, hoped = best.value, max(proposal.hoped_rise, 0.0)
+    alpha, hoped = best.value, max(proposal.hoped, 0.0)
     scale = min(1.0, abs(alpha)) if alpha != 0 else 1.0
     settings = {"lower": alpha, "max_solves": 3, "tol": max(budget.options.tol / 10, 0.1 * hoped / scale)}
     blueprint = with_gains(best.blueprint, proposal.gains)
     return search_alpha(budget, blueprint, alpha + 0.3 * hoped, best.coordinates, **settings)
-
-
-def next_radius(radius: float, gained: float, hoped: float) -> float:
-    """The trust region grows while the linearisation keeps its promise."""
-    if gained > 0.6 * hoped > 0:
-        return min(1.5 * radius, _LARGEST_RADIUS)
-    return radius if gained > 0.25 * hoped > 0 else radius / 2

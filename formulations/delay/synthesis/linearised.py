@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 import lmikit as lk
+from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.budget import Budget
 from formulations.delay.synthesis.claim import Claim
 from formulations.delay.synthesis.models import sparse_loop
 from formulations.delay.synthesis.size import ModelSize
 from formulations.delay.synthesis.tangents import MOVING, Moving
 from formulations.delay.theory.algebra import FLOATS, Matrix, Scalar, StoredMatrices
-from formulations.delay.theory.analysis import decay_conditions
+from formulations.delay.theory.analysis import Analysis, analysis
 from formulations.delay.theory.balancing import unit_columns
+from formulations.delay.theory.certificate import Certificate, CostBound
 from formulations.delay.theory.channel import ClosedLoop
+from formulations.delay.theory.cost import cost_terms, initial_costs
 from formulations.delay.theory.theorems import Statement
 
 _SPREAD = 4.0  # of the functional's trust region, over that of the gains
@@ -27,30 +30,67 @@ class StepLimits(NamedTuple):
 
     radius: float
     max_gain: float | None
-    one_gain: bool
+    one_gain: bool = False
 
 
 class Proposal(NamedTuple):
     gains: np.ndarray
-    hoped_rise: float  # of α
+    hoped: float  # the rise of α, or the fall of the cost
+
+
+def step_for_rate(claim: Claim, limits: StepLimits) -> LinearisedModel:
+    step = LinearisedModel(claim.problem, claim.certificate, limits)
+    rise = step.model.scalar("rise") / claim.certificate.coordinates.time_unit
+    step.require_decay(claim, rise)
+    step.model.maximize(rise)
+    return step
+
+
+def step_for_cost(
+    problem: DelayProblem, bound: CostBound, decay: Claim | None, limits: StepLimits
+) -> LinearisedModel:
+    """`decay` is a rate that must be kept. Its certificate has the coordinates and channel of the cost's."""
+    step = LinearisedModel(problem, bound.certificate, limits)
+    if decay is not None:  # what the linearisation leaves out grows with the square of the radius
+        step.require_decay(decay, 0.5 * limits.radius**2 * decay.alpha)
+    fall = step.model.scalar("fall")
+    for cost in step.require_cost(bound.certificate):
+        step.model.add(cost / bound.cost + fall <= 1)
+    step.model.maximize(fall * bound.cost)
+    return step
+
+
+@dataclass(frozen=True)
+class _Renamed:
+    """A model's variables under other names, for its second functional."""
+
+    model: lk.Model
+
+    def symmetric(self, name: str, n: int) -> Matrix:
+        return self.model.symmetric(f"{name} of the cost", n)
+
+    def diagonal(self, name: str, n: int) -> Matrix:
+        return self.model.diagonal(f"{name} of the cost", n)
+
+    def full(self, name: str, rows: int, cols: int) -> Matrix:
+        return self.model.full(f"{name} of the cost", rows, cols)
 
 
 class LinearisedModel:
-    """K_i = F_i·C, where F_i, C and the functional each stay in a trust region. α rises as far as it can."""
+    """K_i = F_i·C, where F_i, C and the functional each stay in a trust region.
 
-    def __init__(self, claim: Claim, limits: StepLimits) -> None:
-        self.model, self._claim = lk.Model(), claim
-        problem, certificate = claim.problem, claim.certificate
+    Each condition is that for new matrices and the old loop, plus its change as the loop moves.
+    """
+
+    def __init__(self, problem: DelayProblem, certificate: Certificate, limits: StepLimits) -> None:
+        self.model, self._problem, self._limits = lk.Model(), problem, limits
         self._loop = sparse_loop(problem, certificate.coordinates, certificate.channel)
         self._inverse = np.linalg.inv(certificate.coordinates.states)
-        self._moving = self._moving_loop(limits)
-        self._rise = self.model.scalar("rise")
-        self._require_decay(limits.radius)
+        self._moving = self._moving_loop(has_channel=certificate.channel is not None)
         if limits.max_gain is not None:
             for F in self._moving.F[: 1 if limits.one_gain else None]:
                 gain = F @ self._moving.C @ self._inverse
                 self.model.add(lk.norm((gain.value + gain.change) / limits.max_gain, 2) <= 1)
-        self.model.maximize(self._rise)
 
     def _unit_box(self, name: str, shape: tuple[int, int]) -> Matrix:
         step = self.model.full(name, *shape)
@@ -58,62 +98,69 @@ class LinearisedModel:
         self.model.add(lk.entries(step) >= -1)
         return step
 
-    def _moving_loop(self, limits: StepLimits) -> ClosedLoop:
-        loop, units = self._loop, unit_columns(self._loop.B)
+    def _moving_loop(self, has_channel: bool) -> ClosedLoop:
+        loop, units, radius = self._loop, unit_columns(self._loop.B), self._limits.radius
         size = max(np.linalg.norm(F / units[:, None]) for F in loop.F)
-        reach = np.diag(units * limits.radius * (size if size > 0 else 1.0))
-        count = 1 if limits.one_gain else len(loop.F)
+        reach = np.diag(units * radius * (size if size > 0 else 1.0))
+        count = 1 if self._limits.one_gain else len(loop.F)
         steps = [reach @ self._unit_box(f"step of F{i + 1}", loop.F[0].shape) for i in range(count)]
         factors = [Moving(F, steps[i % count]) for i, F in enumerate(loop.F)]
-        if self._claim.certificate.channel is None:
+        if not has_channel:
             return replace(loop, F=factors)
         # C, which is [I 0], turns out of its own span only, since F already moves the gains within it.
         outside = np.eye(len(loop.A))[len(loop.C) :]
         turn = self._unit_box("step of C", (len(loop.C), len(outside))) @ outside
-        return replace(loop, F=factors, C=Moving(loop.C, limits.radius * turn))
+        return replace(loop, F=factors, C=Moving(loop.C, radius * turn))
 
-    def _require_decay(self, radius: float) -> None:
-        """The conditions for new matrices and the old loop, plus their change with the loop and with α."""
-        problem, certificate, loop = self._claim.problem, self._claim.certificate, self._loop
-        statement = Statement(problem, certificate.formulation, certificate.coordinates.time_unit)
-        alpha, stored = self._claim.alpha * statement.time_unit, StoredMatrices(certificate.matrices, FLOATS)
-
-        def with_old_matrices(loop: ClosedLoop, alpha: Scalar) -> dict[str, Moving]:
-            return decay_conditions(*statement.functional(loop.C, stored, MOVING), loop, alpha)
-
-        by_gains, by_rate = (
-            with_old_matrices(self._moving, alpha),
-            with_old_matrices(loop, Moving(alpha, 1.0)),
+    def require_decay(self, claim: Claim, rise: Scalar) -> None:
+        """At the claim's α plus the rise."""
+        statement, stored = (
+            self._statement(claim.certificate),
+            StoredMatrices(claim.certificate.matrices, FLOATS),
         )
-        setting, functional = statement.functional(loop.C, self.model, FLOATS)
-        for matrix in functional.required.values():
+        by_rate = analysis(statement, self._loop, Moving(claim.alpha, 1.0), stored, MOVING).decay
+        slopes = {name: rise * ((matrix.change + matrix.change.T) / 2) for name, matrix in by_rate.items()}
+        new = analysis(statement, self._loop, claim.alpha, self.model, FLOATS)
+        self._require(new, analysis(statement, self._moving, claim.alpha, stored, MOVING), slopes)
+
+    def require_cost(self, certificate: Certificate) -> list[Scalar]:
+        """Gives the bound on the cost from each first mode."""
+        statement, stored = self._statement(certificate), StoredMatrices(certificate.matrices, FLOATS)
+        terms = cost_terms(self._problem, certificate.coordinates, FLOATS)
+        new = analysis(statement, replace(self._loop, cost=terms), 0.0, _Renamed(self.model), FLOATS)
+        old = analysis(statement, replace(self._moving, cost=terms), 0.0, stored, MOVING)
+        self._require(new, old, {})
+        costs = zip(
+            *(initial_costs(each.setting, each.functional, terms) for each in (new, old)), strict=True
+        )
+        return [cost + (moved.change if isinstance(moved, Moving) else 0) for cost, moved in costs]
+
+    def _statement(self, certificate: Certificate) -> Statement:
+        return Statement(self._problem, certificate.formulation, certificate.coordinates.time_unit)
+
+    def _require(self, new: Analysis, old: Analysis, further_change: dict[str, Matrix]) -> None:
+        for matrix in new.functional.required.values():
             self.model.add(matrix >> 0)
-        for name, matrix in decay_conditions(setting, functional, loop, alpha).items():
-            change = by_gains[name].change + self._rise * _symmetric(by_rate[name].change)
-            self.model.add(matrix + change >> 0)
-        old_bounds = statement.functional(loop.C, stored, FLOATS)[1].bounds
-        pairs = zip(functional.bounds, old_bounds, strict=True)
-        for new, old in {id(new.P): (new, old) for new, old in pairs}.values():
-            for matrix, value in ((new.P, old.P), (new.W, old.W)):
-                self.model.add(matrix >> value / (1 + _SPREAD * radius))
-                self.model.add(matrix << value * (1 + _SPREAD * radius))
+        for name, matrix in new.decay.items():
+            self.model.add(matrix + old.decay[name].change + further_change.get(name, 0) >> 0)
+        factor = 1 + _SPREAD * self._limits.radius
+        pairs = zip(new.functional.bounds, old.functional.bounds, strict=True)
+        for mine, before in {id(mine.P): (mine, before) for mine, before in pairs}.values():
+            for matrix, value in ((mine.P, before.P), (mine.W, before.W)):
+                self.model.add(matrix >> value / factor)
+                self.model.add(matrix << value * factor)
 
     def propose(self, budget: Budget, size: ModelSize) -> Proposal | None:
         """The gains are only a direction, so accuracy is moot."""
         settings = budget.admit(size)
         if budget.options.solver == "auto":
-            settings = {"solver": "native", "options": {"tolerance": 1e-5, **(settings["options"] or {})}}
+            settings = {"solver": "native", "options": {"tolerance": 1e-6, **(settings["options"] or {})}}
         solution = budget.solve(self.model, tolerances=lk.Tolerances(feasibility=1e-3, gap=0.05), **settings)
-        if solution.x is None or solution.status in (lk.Status.INFEASIBLE, lk.Status.UNBOUNDED):
+        if solution.objective is None:
             return None
 
         def moved(matrix: Matrix) -> np.ndarray:
             return matrix.value + solution[matrix.change] if isinstance(matrix, Moving) else matrix
 
         C = moved(self._moving.C) @ self._inverse
-        gains = np.array([moved(F) @ C for F in self._moving.F])
-        return Proposal(gains, solution[self._rise] / self._claim.certificate.coordinates.time_unit)
-
-
-def _symmetric(matrix: np.ndarray) -> np.ndarray:
-    return (matrix + matrix.T) / 2
+        return Proposal(np.array([moved(F) @ C for F in self._moving.F]), solution.objective)

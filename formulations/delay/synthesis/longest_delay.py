@@ -11,10 +11,12 @@ from formulations.delay.synthesis.free_scalars import with_mu
 from formulations.delay.synthesis.limits import limit_range, with_limit
 from formulations.delay.synthesis.models import Blueprint, DelayModel
 from formulations.delay.synthesis.rivals import rivals_of
+from formulations.delay.synthesis.routes import design_for_rate
 from formulations.delay.synthesis.search import ParameterSearch, SearchOutcome
 from formulations.delay.synthesis.starting_points import likely_rate
 from formulations.delay.theory.coordinates import Coordinates
 
+_MOST_TURNS = 8
 _MU_CANDIDATES = (1.0, 1.02, 1.1, 1.3, 2.0, 5.0)
 
 
@@ -34,6 +36,26 @@ def longest_delay(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
     for rival in rivals_of(budget, best.blueprint, may_be_far_off=not best.claims):
         if not budget.must_stop:
             best = max(best, _over_time_scale(budget, rival), key=lambda outcome: outcome.value)
+    return best
+
+
+def longest_robust_delay(budget: Budget, blueprint: Blueprint) -> SearchOutcome | None:
+    """New gains under model error: in turns, the fastest gains at a limit, and those gains' limit."""
+    problem, options, best = blueprint.problem, replace(blueprint.options, redesign=False), None
+    for _ in range(_MOST_TURNS):
+        with budget.aside(alpha=None, tol=max(options.tol, 0.02), redesign=False) as aside:
+            fastest = design_for_rate(aside, Blueprint(problem, aside.options)).outcome
+        if fastest is None or fastest.confirmed is None or budget.must_stop:
+            break
+        outcome = longest_delay(
+            budget, Blueprint(replace(problem, gains=fastest.confirmed.problem.gains), options)
+        )
+        has_gained = best is None or outcome.value > 1.02 * best.value
+        if best is None or outcome.value > best.value:
+            best = outcome
+        if not (outcome.claims and has_gained):
+            break
+        problem = with_limit(problem, options.vary, outcome.value)
     return best
 
 

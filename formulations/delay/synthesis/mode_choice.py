@@ -31,7 +31,17 @@ _MOST_MODES = 12
 
 
 def single_mode(problem: DelayProblem) -> DelayProblem:
-    """The same plant and range of delays, for one robust gain."""
+    """Merge a problem's modes into one, for a single gain over the whole range of delays.
+
+    Parameters
+    ----------
+    problem : DelayProblem
+        Its packets, model error and weights stay. Its gains and switching law go.
+
+    Returns
+    -------
+    DelayProblem
+    """
     dropped: dict[str, Any] = dict.fromkeys(
         ("mu", "dwell_time", "chatter_bound", "rates", "gains", "input_gains")
     )
@@ -46,6 +56,14 @@ def _rate(result: DelayResult) -> float:
 
 @dataclass(frozen=True)
 class SwitchingBenefit:
+    """What switching gains.
+
+    Attributes
+    ----------
+    supervisory, single : DelayResult
+        The designs with a gain for each mode, and with one for all.
+    """
+
     supervisory: DelayResult
     single: DelayResult
 
@@ -73,6 +91,8 @@ class SwitchingBenefit:
             )
             if result.is_guaranteed and result.decay_rate is None:
                 text += " if switching is slow"
+            if result.cost is not None:
+                text += f", at a cost of at most {rounded(result.cost, up=True)}"
             lines.append(f"{label + ':':<21}{text}")
         if self.ratio is not None:
             lines.append(
@@ -87,20 +107,49 @@ class SwitchingBenefit:
 
 
 def switching_benefit(problem: DelayProblem, **settings: Any) -> SwitchingBenefit:
-    """Design for the problem, and one gain for its whole range of delays. Settings are those of `design`."""
+    """Compare the supervisor with one gain for the whole range of delays.
+
+    Parameters
+    ----------
+    problem : DelayProblem
+        With several modes.
+    **settings
+        As in `design`.
+
+    Returns
+    -------
+    SwitchingBenefit
+        Both designs, and the ratio of their rates.
+    """
     return SwitchingBenefit(design(problem, **settings), design(single_mode(problem), **settings))
 
 
 def best_boundaries(
     problem: DelayProblem, modes: int | None = None, *, trace: DelayTrace | None = None, **settings: Any
 ) -> DelayResult:
-    """The design for the best inner delay bounds that a local search finds; they are in `result.problem`.
+    """Search locally for the inner delay bounds with the best decay rate.
 
     The search starts from the problem's own bounds, or from even ones for another number of modes, and never
-    ends below its start. It moves the bounds under the convex conditions; the other settings of `design`
-    then apply to the final design. With a trace, each choice gets the switching law that the trace shows
-    for it, of the problem's own kind. A time limit holds for the search, and again for the final design.
+    ends below its start. It moves the bounds under Jensen's conditions.
+
+    Parameters
+    ----------
+    problem : DelayProblem
+        Its first and last bound stay.
+    modes : int, optional
+        By default, as in the problem.
+    trace : DelayTrace, optional
+        Each choice then gets the switching law that the trace shows for it, of the problem's own kind.
+    **settings
+        As in `design`. A time limit holds for the search, and again for the final design.
+
+    Returns
+    -------
+    DelayResult
+        The design for the best bounds, which are in its `problem.delays`.
     """
+    if problem.Q is not None:
+        raise lk.LmiError("the boundaries are placed for the largest alpha, not for a cost; remove Q and R")
     modes = as_count(problem.modes if modes is None else modes, "the number of modes", 1, _MOST_MODES)
     if problem.is_markov and trace is None:
         raise lk.LmiError("a rate matrix holds only for its own boundaries; give a trace to estimate it from")
@@ -134,6 +183,8 @@ def _move_bounds(
     """A pattern search from the first design. One solve tells whether a choice beats the best."""
     best, best_rate = first.problem.delays, max(_rate(first), 0.0)
     coordinates = first.certificate.coordinates if first.certificate else None
+    if first.gains is None and first.problem.error_box is not None:
+        return best  # there are no gains to move the bounds for, and no convex design to find any
     span = best[-1] - best[0]
     move = span / (2 * first.problem.modes)
     while move > _FINEST_MOVE * span and not budget.must_stop:

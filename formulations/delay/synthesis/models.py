@@ -15,12 +15,13 @@ from formulations.delay.synthesis.limits import with_limit
 from formulations.delay.synthesis.options import LIMITS, Options
 from formulations.delay.synthesis.size import ModelSize, model_size
 from formulations.delay.theory.algebra import FLOATS, Matrix
-from formulations.delay.theory.analysis import decay_conditions
+from formulations.delay.theory.analysis import analysis
 from formulations.delay.theory.balancing import balance, unit_columns
 from formulations.delay.theory.certificate import Certificate
 from formulations.delay.theory.channel import ClosedLoop, align, close_loop, distinct_rows
 from formulations.delay.theory.convex_design import FreeGains, design_conditions
 from formulations.delay.theory.coordinates import Coordinates
+from formulations.delay.theory.setting import Functional, Setting
 from formulations.delay.theory.theorems import Formulation, Scalars, Statement
 
 # Nearer to 1, the coupling leaves too thin an interior, and gains next to nothing over one shared functional.
@@ -78,12 +79,12 @@ class DelayModel:
     ) -> None:
         self.blueprint, self.problem, self.coordinates = blueprint, blueprint.problem, coordinates
         self.model, self._varying, self._nominal_alpha = lk.Model(), varying, alpha
-        self._alpha = self._scalar("alpha", alpha) * coordinates.time_unit
+        self._alpha = self._scalar("alpha", alpha)
 
     def _scalar(self, name: str, value: float) -> Any:
         return self.model.parameter(name, value) if name in self._varying else float(value)
 
-    def _state_functional(self, C: Matrix, extra_signals: tuple[int, ...] = ()) -> None:
+    def _statement(self) -> Statement:
         problem, formulation = self.problem, self.blueprint.formulation
         is_coupled = not formulation.shared and not formulation.is_stochastic
         scalars = Scalars(
@@ -91,10 +92,12 @@ class DelayModel:
             delay=self._scalar("delay", problem.delays[-1]),
             period=None if problem.packets is None else self._scalar("period", problem.packets.longest),
         )
-        statement = Statement(problem, formulation, self.coordinates.time_unit)
-        self._setting, self._functional = statement.functional(C, self.model, FLOATS, scalars, extra_signals)
-        self._names = list(self.model.variables)
-        self._require(self._functional.required)
+        return Statement(problem, formulation, self.coordinates.time_unit, scalars)
+
+    def _adopt(self, setting: Setting, functional: Functional) -> None:
+        """All variables so far belong to the certificate."""
+        self._setting, self._functional, self._names = setting, functional, list(self.model.variables)
+        self._require(functional.required)
 
     def _require(self, conditions: dict[str, Matrix]) -> None:
         for name, matrix in conditions.items():
@@ -126,6 +129,13 @@ class DelayModel:
         raise NotImplementedError
 
 
+def on_channel(blueprint: Blueprint, coordinates: Coordinates) -> tuple[Coordinates, np.ndarray | None]:
+    """The coordinates and the channel's S of an analysis."""
+    if blueprint.width < len(blueprint.problem.A):
+        return align(blueprint.problem.gains, coordinates)
+    return coordinates, None
+
+
 def sparse_loop(problem: DelayProblem, coordinates: Coordinates, channel: np.ndarray | None) -> ClosedLoop:
     """The loop without the round-off in C's zeros, which would fill the model in. The check keeps it."""
     loop = close_loop(problem, coordinates, channel, FLOATS)
@@ -137,12 +147,11 @@ class AnalysisModel(DelayModel):
         self, blueprint: Blueprint, coordinates: Coordinates, alpha: float, varying: tuple[str, ...]
     ) -> None:
         super().__init__(blueprint, coordinates, alpha, varying)
-        self._channel = None
-        if blueprint.width < len(self.problem.A):
-            self.coordinates, self._channel = align(self.problem.gains, coordinates)
+        self.coordinates, self._channel = on_channel(blueprint, coordinates)
         loop = sparse_loop(self.problem, self.coordinates, self._channel)
-        self._state_functional(loop.C)
-        self._require(decay_conditions(self._setting, self._functional, loop, self._alpha))
+        setting, functional, decay = analysis(self._statement(), loop, self._alpha, self.model, FLOATS)
+        self._adopt(setting, functional)
+        self._require(decay)
 
     def claim(self, solution: lk.Solution) -> Claim:
         matrices = self._matrices(solution)
@@ -157,13 +166,14 @@ class DesignModel(DelayModel):
         super().__init__(blueprint, coordinates, alpha, varying)
         A, B = coordinates.plant(self.problem.A, self.problem.B)
         states, inputs = B.shape
-        self._state_functional(np.eye(states), extra_signals=(states, states))
+        self._adopt(*self._statement().functional(np.eye(states), self.model, FLOATS, (states, states)))
         self._input_units = unit_columns(B)
         self._X = self.model.full("X", states, states)
         self._Y = [self.model.full(f"Y{mode + 1}", inputs, states) for mode in range(self.problem.modes)]
         lam = coordinates.time_unit / self._scalar("time_scale", coordinates.time_unit)
         loop = FreeGains(A, B * self._input_units, self._X, self._Y)
-        self._require(design_conditions(self._setting, self._functional, loop, self._alpha, lam))
+        alpha_per_unit = self._alpha * coordinates.time_unit
+        self._require(design_conditions(self._setting, self._functional, loop, alpha_per_unit, lam))
         if blueprint.options.max_gain is not None:
             self._bound_gains(blueprint.options.max_gain)
 

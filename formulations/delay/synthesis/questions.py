@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.synthesis.answering import analyse_gains, find_gains, find_limit
 from formulations.delay.synthesis.budget import BeyondBudget, Budget
 from formulations.delay.synthesis.conclusion import Inquiry, conclude
-from formulations.delay.synthesis.free_scalars import best_analysis
-from formulations.delay.synthesis.longest_delay import longest_delay
-from formulations.delay.synthesis.models import Blueprint
 from formulations.delay.synthesis.options import Options, Progress, Search, TimeScale
 from formulations.delay.synthesis.result import DelayResult
-from formulations.delay.synthesis.routes import choose_route, convex_route, route_by_steps
-from formulations.delay.synthesis.sampled_search import can_discretise, sampled_limit, sampled_rate
 
 
 def design(
@@ -37,6 +32,7 @@ def design(
 ) -> DelayResult:
     """Find gains with the largest certified decay rate, or with the rate `alpha`.
 
+    If the problem has `Q` and `R`, the gains minimise the guaranteed cost, and `alpha` is a constraint.
     With a dwell time and no μ, μ is chosen for the best rate under that switching. At the time limit, or
     on Ctrl-C, the best result so far is returned.
 
@@ -75,7 +71,7 @@ def design(
     lmikit.TooLargeError
         At once, if the smallest model that would do does not fit in memory.
     """
-    return _ask("design", _design, **locals())
+    return _ask("design", find_gains, **locals())
 
 
 def analyze(
@@ -93,6 +89,8 @@ def analyze(
 ) -> DelayResult:
     """Find the largest certified decay rate of the problem's gains, or check the rate `alpha`.
 
+    If the problem has `Q` and `R`, the cost is bounded too.
+
     Parameters
     ----------
     problem : DelayProblem
@@ -105,7 +103,7 @@ def analyze(
     DelayResult
         With `is_guaranteed`, its `alpha` is checked. Otherwise `reason` says why not.
     """
-    return _ask("analyze", _analyze, **locals())
+    return _ask("analyze", analyse_gains, **locals())
 
 
 def max_delay(
@@ -144,7 +142,7 @@ def max_delay(
     DelayResult
         Its `max_delay`, or `max_period`, is the limit in seconds.
     """
-    return _ask("max-delay", _max_delay, **locals())
+    return _ask("max-delay", find_limit, **locals())
 
 
 def _ask(
@@ -164,61 +162,3 @@ def _ask(
             raise lk.TooLargeError(str(obstacle)) from None
         inquiry.budget.shortage = str(obstacle)
     return conclude(inquiry)
-
-
-def _design(inquiry: Inquiry) -> None:
-    problem = inquiry.problem = replace(inquiry.problem, gains=None, input_gains=None)
-    blueprint = Blueprint(problem, inquiry.budget.options)
-    if can_discretise(problem) and blueprint.options.route != "steps":
-        inquiry.route = "convex"
-        inquiry.outcome = sampled_rate(inquiry.budget, problem)
-    if inquiry.is_settled:
-        return
-    route = choose_route(inquiry.budget, blueprint)
-    if inquiry.outcome is None:
-        inquiry.route = route
-    outcome, inquiry.is_local = (convex_route if route == "convex" else route_by_steps)(
-        inquiry.budget, blueprint
-    )
-    if inquiry.consider(outcome):
-        inquiry.route = route
-
-
-def _analyze(inquiry: Inquiry) -> None:
-    problem = inquiry.problem
-    problem.require_gains()
-    if can_discretise(problem):
-        inquiry.outcome = sampled_rate(inquiry.budget, problem)
-    if _ages_apply(inquiry):
-        inquiry.consider(best_analysis(inquiry.budget, Blueprint(problem, inquiry.budget.options)))
-
-
-def _max_delay(inquiry: Inquiry) -> None:
-    options = inquiry.budget.options
-    if options.redesign and options.method != "jensen":
-        raise lk.LmiError(
-            "the largest delay with new gains uses the convex design, "
-            f"so the method must be jensen, not {options.method}"
-        )
-    if not options.redesign and inquiry.problem.gains is None:
-        raise lk.LmiError(
-            "the problem has no gains; add them as `gains`, or have them designed (redesign=True, --redesign)"
-        )
-    if options.redesign:
-        inquiry.problem = replace(inquiry.problem, gains=None, input_gains=None)
-    if inquiry.problem.packets is not None:
-        inquiry.outcome = sampled_limit(inquiry.budget, inquiry.problem)
-    if _ages_apply(inquiry):
-        inquiry.consider(longest_delay(inquiry.budget, Blueprint(inquiry.problem, options)))
-
-
-def _ages_apply(inquiry: Inquiry) -> bool:
-    """Whether the functionals, which bound the age of the data, are still to be tried."""
-    if not inquiry.problem.previous_input_gains.any():
-        return not inquiry.is_settled
-    if inquiry.outcome is None:
-        inquiry.budget.shortage = (
-            "input_gains are covered only by exact discretisation, which needs latencies within the period; "
-            "design new gains for this problem"
-        )
-    return False

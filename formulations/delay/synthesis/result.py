@@ -13,16 +13,35 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.rounding import rounded
 from formulations.delay.problem.switching import burst_factor, jump_factor, switching_loss
-from formulations.delay.theory.certificate import Certificate, Verdict, check_certificate
+from formulations.delay.synthesis.cost_bound import cost_floor
+from formulations.delay.theory.certificate import (
+    Certificate,
+    CostBound,
+    Verdict,
+    check_certificate,
+    check_cost,
+)
 from formulations.delay.theory.envelope import Envelope, envelope
+from formulations.delay.theory.fragility import find_breaking_error
 from formulations.delay.theory.roots import constant_delay_ceiling
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DelayResult:
-    """`status` is `feasible` for a checked guarantee; otherwise `reason` says why there is none.
+    """The answer to `design`, `analyze` or `max_delay`. Printing it gives the guarantee in words.
 
-    `problem` is the one that was certified: it holds the gains, the μ chosen and the delays reached.
+    Attributes
+    ----------
+    status : lmikit.Status
+        `feasible` for a checked guarantee. Otherwise `reason` says why there is none.
+    problem : DelayProblem
+        The one that was certified: it holds the gains, the μ chosen and the limits reached.
+    alpha : float or None
+        The certified decay rate within a mode, per second. `decay_rate` allows for the switching too.
+    margin : float or None
+        How far the certificate's conditions are from failing, for its size. It is no stability margin.
+    route : str or None
+        How a design was found: "convex" or "steps".
     """
 
     question: str  # design, analyze or max-delay
@@ -35,6 +54,7 @@ class DelayResult:
     reason: str = ""
     time_scale: float | None = None
     route: str | None = None  # of a design: convex or steps
+    cost_bound: CostBound | None = None
     varied: str | None = None  # by max-delay: delay or period
     solver: str = ""
     solves: int = 0
@@ -105,6 +125,22 @@ class DelayResult:
             return None
         return self.envelope.overshoot * burst_factor(self.problem, self.envelope.mu)
 
+    @property
+    def cost(self) -> float | None:
+        """The guaranteed ∫ x'Qx + u'Ru, summed over the starts x0 that are unit vectors."""
+        return None if self.cost_bound is None or self.margin is None else self.cost_bound.cost
+
+    @cached_property
+    def cost_floor(self) -> float | None:
+        """The same sum for the best controller without delay, which none can beat."""
+        return cost_floor(self.problem)
+
+    @cached_property
+    def breaking_error(self) -> float | None:
+        """The least relative error in A and B that a quick search finds to destabilise the loop, if any."""
+        found = None if self.gains is None else find_breaking_error(self.problem)
+        return None if found is None else found.error
+
     @cached_property
     def ceiling(self) -> float | None:
         """The gains' decay rate at their worst constant delay. It does not bound a Markov rate."""
@@ -135,19 +171,9 @@ class DelayResult:
             fields["decay_rate"] = self.decay_rate
         if self.route is not None:
             fields["route"] = self.route
-        names = (
-            "overshoot",
-            "assumptions",
-            "ceiling",
-            "margin",
-            "method",
-            "time_scale",
-            "solver",
-            "solves",
-            "seconds",
-            "reason",
-        )
-        return fields | {name: getattr(self, name) for name in names}
+        figures = ("cost", "cost_floor", "breaking_error", "overshoot", "assumptions", "ceiling", "margin")
+        effort = ("method", "time_scale", "solver", "solves", "seconds", "reason")
+        return fields | {name: getattr(self, name) for name in (*figures, *effort)}
 
     def __str__(self) -> str:
         from formulations.delay.reports import text
@@ -165,13 +191,29 @@ class DelayResult:
 
 
 def verify(result: DelayResult, *, exact: bool = False) -> Verdict:
-    """Check a result's certificate against its own plant, delays and gains, with no solver.
+    """Check a result's certificates against its own plant, network and gains, with no solver.
 
-    With `exact`, the check is a proof in ball arithmetic, which round-off cannot fool.
+    Parameters
+    ----------
+    result : DelayResult
+        Its decay rate is checked, and its cost if it has one.
+    exact : bool
+        Makes the check a proof in ball arithmetic, which round-off cannot fool.
+
+    Returns
+    -------
+    Verdict
+        True if the guarantee holds.
     """
     if result.certificate is None or result.alpha is None:
         return Verdict(False, exact, reason=f"the result holds no certificate ({result.reason})")
     verdict = check_certificate(result.problem, result.alpha, result.certificate, exact)
+    if (
+        verdict
+        and result.cost_bound
+        and not (of_cost := check_cost(result.problem, result.cost_bound, exact))
+    ):
+        return Verdict(False, exact, reason=f"for the cost, {of_cost.reason}")
     if verdict and (flaw := why_unstable(result.problem, result.alpha)):
         return Verdict(False, exact, verdict.margin, flaw)
     return verdict

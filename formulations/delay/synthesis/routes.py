@@ -1,7 +1,7 @@
 """The two routes to gains with the largest decay rate, and the choice between them.
 
-The convex route solves the convex design. The route by steps starts from Riccati gains and improves them on
-the input channel, whose models are far smaller.
+The convex route solves the convex design. The route by steps starts from Riccati gains and improves them. It
+is for large plants, whose models on the input channel are far smaller, and for plants with model error.
 """
 
 from __future__ import annotations
@@ -31,9 +31,18 @@ class Design(NamedTuple):
 
     outcome: SearchOutcome | None
     is_local: bool
+    route: str
+
+
+def design_for_rate(budget: Budget, blueprint: Blueprint) -> Design:
+    if choose_route(budget, blueprint) == "convex":
+        return _convex_route(budget, blueprint)
+    return (_route_by_steps if blueprint.problem.error_box is None else _robust_route)(budget, blueprint)
 
 
 def choose_route(budget: Budget, blueprint: Blueprint) -> str:
+    if blueprint.problem.error_box is not None:
+        return "steps"
     if blueprint.options.route != "auto":
         return blueprint.options.route
     size = replace(blueprint, time_scale=1.0).size
@@ -43,7 +52,7 @@ def choose_route(budget: Budget, blueprint: Blueprint) -> str:
     return "steps" if is_slow or budget.obstacle(size, _SOLVES_OF_A_DESIGN) else "convex"
 
 
-def convex_route(budget: Budget, blueprint: Blueprint) -> Design:
+def _convex_route(budget: Budget, blueprint: Blueprint) -> Design:
     options = blueprint.options
     budget.admit(replace(blueprint, time_scale=1.0).size)
     best = best_convex_design(budget, replace(blueprint, options=replace(options, max_gain=None)))
@@ -51,7 +60,7 @@ def convex_route(budget: Budget, blueprint: Blueprint) -> Design:
     if is_local:
         best = _from_convex(budget, replace(best.blueprint, options=options), best)
     if is_done(budget, best):
-        return Design(best, is_local)
+        return Design(best, is_local, "convex")
     # The convex design is cautious, and at long delays it can point the wrong way altogether.
     starts = [regulator_gains(blueprint.problem)] if options.fixed_time_scale is None else []
     if is_local and best.rate <= 0:
@@ -61,10 +70,10 @@ def convex_route(budget: Budget, blueprint: Blueprint) -> Design:
     if rival is not None and (rival.estimate > best.value or is_local):
         rival = _improved(budget, rival)
         best = max(best, rival, key=lambda outcome: outcome.rate)
-    return Design(best, is_local)
+    return Design(best, is_local, "convex")
 
 
-def route_by_steps(budget: Budget, blueprint: Blueprint) -> Design:
+def _route_by_steps(budget: Budget, blueprint: Blueprint) -> Design:
     """First one gain and one functional for all modes, which is cheap, and then the problem in full."""
     problem = blueprint.problem
     full = with_mu(blueprint, 1.0) if leaves_mu_open(problem) else blueprint
@@ -78,13 +87,40 @@ def route_by_steps(budget: Budget, blueprint: Blueprint) -> Design:
         if regulator is not None and (best is None or regulator.value > best.value):
             best = regulator
     if best is None:
-        return Design(None, is_local=True)
+        return Design(None, is_local=True, route="steps")
     best = improve(budget, best, one_gain=True)
     if problem.modes > 1 and not is_done(budget, best):
         best = _with_own_gains(budget, full, best)
     if leaves_mu_open(problem):
         best = tune_mu(budget, best)
-    return Design(best_of_rivals(budget, finish(budget, best)), is_local=True)
+    return Design(best_of_rivals(budget, finish(budget, best)), is_local=True, route="steps")
+
+
+def _robust_route(budget: Budget, blueprint: Blueprint) -> Design:
+    """The gains that are fastest on the model are often the most fragile, so several starts are analysed."""
+    problem = blueprint.problem
+    full = with_mu(blueprint, 1.0) if leaves_mu_open(problem) else blueprint
+    states, inputs = problem.B.shape
+    budget.admit(model_size(problem, full.formulation, min(states, inputs), is_design=False))
+    best = None
+    for gains in [regulator_gains(problem), *list(predictor_gains(problem))[::-2]]:
+        if gains is None or budget.must_stop or (best is not None and is_done(budget, best)):
+            continue
+        start = with_gains(full, gains)
+        ceiling = rough_ceiling(problem, start.problem.gains)
+        if best is None or best.value <= 0:
+            outcome = steer_alpha(budget, start, 0.5 * max(ceiling, 0.0))
+        elif ceiling > best.value:  # one solve tells whether it is any better
+            outcome = search_alpha(budget, start, best.value, lower=best.value, tol=0.1, max_solves=5)
+        else:
+            continue
+        if outcome.claims and (best is None or outcome.value > best.value):
+            best = outcome
+    if best is not None:
+        best = improve(budget, best)
+        best = tune_mu(budget, best) if leaves_mu_open(problem) else best
+        best = best_of_rivals(budget, finish(budget, best))
+    return Design(best, is_local=True, route="steps")
 
 
 def _improved(budget: Budget, start: SearchOutcome) -> SearchOutcome:

@@ -18,7 +18,7 @@ from formulations.delay.theory.balancing import balance, unit_columns
 from formulations.delay.theory.certificate import Certificate
 from formulations.delay.theory.coordinates import Coordinates
 from formulations.delay.theory.enclosure import choose_nodes
-from formulations.delay.theory.packet_roots import SteadyPackets, period_map
+from formulations.delay.theory.packet_roots import Steady, period_map
 from formulations.delay.theory.theorems import Formulation
 
 _ENCLOSURE_ERROR = 3e-6  # against a margin of about the tolerance times α times the period
@@ -105,7 +105,7 @@ def sampled_coordinates(problem: DelayProblem, alpha: float) -> Coordinates:
     state_units = balance(problem.A * gap, problem.B)
     input_units = unit_columns(np.linalg.solve(state_units, problem.B * gap))
     units = block_diag(state_units, np.diag(input_units))
-    steady = SteadyPackets(0, gap, 0.999 * problem.delays.mean())
+    steady = Steady(0, gap, 0.999 * problem.delays.mean())
 
     def step(gain: np.ndarray) -> np.ndarray:
         return np.linalg.solve(units, period_map(problem.A, problem.B, gain, steady) @ units)

@@ -26,7 +26,7 @@ _LARGEST_GROWTH = 30.0  # of ln|x| in one period without feedback, beyond which 
 
 
 def can_discretise(problem: DelayProblem) -> bool:
-    if problem.packets is None or problem.can_overtake:
+    if problem.packets is None or problem.can_overtake or problem.error_box is not None:
         return False
     return problem.packets.longest_gap < _longest_gap(problem, 0.0)
 
@@ -34,7 +34,7 @@ def can_discretise(problem: DelayProblem) -> bool:
 def sampled_rate(budget: Budget, problem: DelayProblem, to_beat: float = 0.0) -> SearchOutcome:
     """The best α of the problem's gains, or of a design if it has none."""
     assert problem.packets is not None
-    blueprint, target = _blueprint(budget, problem), budget.options.alpha
+    blueprint, target = SampledBlueprint(problem.with_mu_of_one(), budget.options), budget.options.alpha
     budget.admit(blueprint.size)
     upper = _FASTEST_DECAY / problem.packets.longest_gap
     start = upper / 12
@@ -56,7 +56,11 @@ def sampled_rate(budget: Budget, problem: DelayProblem, to_beat: float = 0.0) ->
 def sampled_limit(budget: Budget, problem: DelayProblem) -> SearchOutcome | None:
     """The longest latency or period, as far as latencies stay within the period. None if they cannot."""
     assert problem.packets is not None
-    blueprint, alpha, vary = _blueprint(budget, problem), budget.options.least_alpha, budget.options.vary
+    blueprint, alpha, vary = (
+        SampledBlueprint(problem.with_mu_of_one(), budget.options),
+        budget.options.least_alpha,
+        budget.options.vary,
+    )
     lower, start, upper = limit_range(problem, vary, alpha)
     if vary == "period":
         lower = max(lower, problem.delays[-1])
@@ -79,12 +83,6 @@ def sampled_limit(budget: Budget, problem: DelayProblem) -> SearchOutcome | None
 def _longest_gap(problem: DelayProblem, alpha: float) -> float:
     growth = max(np.linalg.eigvals(problem.A).real.max(), 0.0) + alpha
     return _LARGEST_GROWTH / growth if growth > 0 else np.inf
-
-
-def _blueprint(budget: Budget, problem: DelayProblem) -> SampledBlueprint:
-    """The theorem covers arbitrary switching, so μ is 1."""
-    has_mu = problem.mu is not None or problem.dwell_time is not None
-    return SampledBlueprint(replace(problem, mu=1.0 if has_mu else None), budget.options)
 
 
 def _search(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.inequalities import inequality_for
 from formulations.delay.theory.theorems import Formulation
@@ -52,6 +54,13 @@ def model_size(problem: DelayProblem, formulation: Formulation, width: int, is_d
     if is_design:
         unknowns, side = unknowns + n * n + modes * m * n, side + 2 * n
         entries = intervals**2 * n * n + n**3
+    if (box := problem.error_box) is not None:
+        uncertain = np.count_nonzero(box.sizes)
+        unknowns, side, entries = (
+            unknowns + cases * (uncertain + n),
+            side + n,
+            2 * entries + uncertain * n * n,
+        )
     small = sets * (kernels + 1) * (2 if formulation.is_stochastic else sets)
     return ModelSize(
         unknowns, small + vertices, vertices * side**3, vertices * entries, _remedy(problem, formulation)

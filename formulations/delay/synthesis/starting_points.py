@@ -75,16 +75,29 @@ def predictor_gains(problem: DelayProblem, one_gain: bool = False) -> Iterator[n
     for rate in natural + np.geomspace(1.0, 0.003, 12):
         if (weight := riccati_weight(A, B, rate)) is not None:
             K = -B.T @ weight
-            predicted = np.array([K @ expm((A + B @ K) * middle) for middle in middles])
-            if np.isfinite(predicted).all():
-                yield inputs[:, None] * predicted / units / longest
+            gains = np.array([K @ expm((A + B @ K) * middle) for middle in middles])
+            if np.isfinite(gains).all():
+                yield inputs[:, None] * gains / units / longest
 
 
-def regulator_gains(problem: DelayProblem) -> np.ndarray | None:
-    """What an engineer tries first: the LQR gain with unit weights, in the user's own units."""
+def regulator_gains(
+    problem: DelayProblem, shift: float = 0.0, input_factor: float = 1.0
+) -> np.ndarray | None:
+    """What an engineer tries first: the LQR gain for Q and R, or for unit weights in the user's own units.
+
+    `shift` moves all its poles that far left, and `input_factor` scales R.
+    """
     states, inputs = problem.B.shape
-    weight = solve_riccati(problem.A, problem.B, np.eye(states), np.eye(inputs))
-    return None if weight is None else np.array([-problem.B.T @ weight] * problem.modes)
+    Q, R = (np.eye(states), np.eye(inputs)) if problem.Q is None else (problem.Q, input_factor * problem.R)
+    weight = solve_riccati(problem.A + shift * np.eye(states), problem.B, Q, R)
+    return None if weight is None else np.array([-np.linalg.solve(R, problem.B.T @ weight)] * problem.modes)
+
+
+def predicted(problem: DelayProblem, K: np.ndarray) -> np.ndarray:
+    """For each mode, K on the state that is predicted over the middle of its delays."""
+    from scipy.linalg import expm
+
+    return np.array([K @ expm((problem.A + problem.B @ K) * age) for age in problem.age_ranges.mean(axis=1)])
 
 
 def rough_ceiling(problem: DelayProblem, gains: np.ndarray) -> float:

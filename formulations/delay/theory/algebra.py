@@ -85,6 +85,8 @@ class Unknowns(Protocol):
 
     def symmetric(self, name: str, n: int) -> Matrix: ...
 
+    def diagonal(self, name: str, n: int) -> Matrix: ...
+
     def full(self, name: str, rows: int, cols: int) -> Matrix: ...
 
 
@@ -97,6 +99,9 @@ class StoredMatrices:
 
     def symmetric(self, name: str, n: int) -> Matrix:
         return self.arithmetic.number(np.triu(self.matrices[name]) + np.triu(self.matrices[name], 1).T)
+
+    def diagonal(self, name: str, n: int) -> Matrix:
+        return self.arithmetic.number(np.diag(self.matrices[name].diagonal()))
 
     def full(self, name: str, rows: int, cols: int) -> Matrix:
         return self.arithmetic.number(self.matrices[name])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +13,14 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory import sampled
 from formulations.delay.theory.algebra import BALLS, FLOATS, Arithmetic, Matrix, StoredMatrices, Unknowns
-from formulations.delay.theory.analysis import decay_conditions
-from formulations.delay.theory.channel import ClosedLoop, close_loop
+from formulations.delay.theory.analysis import analysis
+from formulations.delay.theory.channel import close_loop
 from formulations.delay.theory.coordinates import Coordinates
-from formulations.delay.theory.setting import Functional
+from formulations.delay.theory.cost import cost_terms, initial_costs
+from formulations.delay.theory.setting import Functional, Setting
 from formulations.delay.theory.theorems import Formulation, Statement
+
+Conditions = Callable[[Unknowns, Arithmetic], dict[str, Matrix]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +49,40 @@ class Certificate:
     def is_sampled(self) -> bool:
         return self.formulation.theorem == "sampled"
 
-    def evaluate(self, problem: DelayProblem) -> tuple[ClosedLoop, Functional]:
-        """The loop and the functional, in floats."""
-        loop = close_loop(problem, self.coordinates, self.channel, FLOATS)
-        statement = Statement(problem, self.formulation, self.coordinates.time_unit)
-        return loop, statement.functional(loop.C, StoredMatrices(self.matrices, FLOATS), FLOATS)[1]
+    def statement(self, problem: DelayProblem) -> Statement:
+        return Statement(problem, self.formulation, self.coordinates.time_unit)
+
+    def evaluate(self, problem: DelayProblem) -> tuple[Setting, Functional]:
+        """The functional, in floats."""
+        C = close_loop(problem, self.coordinates, self.channel, FLOATS).C
+        return self.statement(problem).functional(C, StoredMatrices(self.matrices, FLOATS), FLOATS)
+
+    def initial_cost(self, problem: DelayProblem) -> float:
+        return float(
+            np.max(initial_costs(*self.evaluate(problem), cost_terms(problem, self.coordinates, FLOATS)))
+        )
+
+
+class CostBound(NamedTuple):
+    """The cost from each unit vector, summed, is at most `cost`."""
+
+    cost: float
+    certificate: Certificate
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """True if the certificate holds. `margin` is the conditions' least eigenvalue over the largest entry."""
+    """The outcome of checking a certificate. It is true if the certificate holds.
+
+    Attributes
+    ----------
+    holds, exact : bool
+        Whether it holds, and whether the check was a proof in ball arithmetic.
+    margin : float or None
+        How far the conditions are from failing: their least eigenvalue, over the certificate's largest entry.
+    reason : str
+        What fails.
+    """
 
     holds: bool
     exact: bool = False
@@ -67,45 +96,62 @@ class Verdict:
 def check_certificate(
     problem: DelayProblem, alpha: float, certificate: Certificate, exact: bool = False
 ) -> Verdict:
+    return _check(partial(_decay_conditions, problem, alpha, certificate), certificate, exact)
+
+
+def check_cost(problem: DelayProblem, bound: CostBound, exact: bool = False) -> Verdict:
+    return _check(partial(_cost_conditions, problem, bound), bound.certificate, exact)
+
+
+def _check(conditions: Conditions, certificate: Certificate, exact: bool) -> Verdict:
+    """In floats, a model's check allows for round-off, and refuses matrices of the wrong names or shapes."""
     try:
         with np.errstate(all="ignore"):
-            solution = check_in_floats(problem, alpha, certificate)
+            model = lk.Model()
+            for name, matrix in conditions(model, FLOATS).items():
+                model.add(matrix > 0, name)
+            solution = model.check(certificate.matrices)
     except (lk.LmiError, OverflowError) as error:
         return Verdict(False, exact, reason=f"the certificate does not fit the problem: {error}")
     margin = None
     if solution.is_feasible and solution.margin is not None:
         margin = solution.margin / float(max(abs(matrix).max() for matrix in certificate.matrices.values()))
-    failure = _failure_in_balls(problem, alpha, certificate) if exact else solution.reason
+    failure = _failure_in_balls(conditions, certificate) if exact else solution.reason
     return Verdict(not failure, exact, margin, f"the certificate {failure}" if failure else "")
 
 
-def check_in_floats(problem: DelayProblem, alpha: float, certificate: Certificate) -> lk.Solution:
-    """A model's check allows for round-off, and refuses matrices of the wrong names or shapes."""
-    model = lk.Model()
-    for name, matrix in _conditions(problem, alpha, certificate, model, FLOATS).items():
-        model.add(matrix > 0, name)
-    return model.check(certificate.matrices)
-
-
-def _failure_in_balls(problem: DelayProblem, alpha: float, certificate: Certificate) -> str:
+def _failure_in_balls(conditions: Conditions, certificate: Certificate) -> str:
     """Rebuilds every condition in ball arithmetic, from the saved numbers alone."""
-    stored = StoredMatrices(certificate.matrices, BALLS)
-    for name, matrix in _conditions(problem, alpha, certificate, stored, BALLS).items():
+    for name, matrix in conditions(StoredMatrices(certificate.matrices, BALLS), BALLS).items():
         if not matrix.is_positive_definite():
             return f"fails: {name}"
     return ""
 
 
-def _conditions(
+def _decay_conditions(
     problem: DelayProblem, alpha: float, certificate: Certificate, unknowns: Unknowns, arithmetic: Arithmetic
 ) -> dict[str, Matrix]:
+    coordinates = certificate.coordinates
     if certificate.is_sampled:
-        plant = sampled.sampled_plant(problem, alpha, certificate.coordinates, arithmetic)
-        gains = [lk.BallMatrix(gain) @ certificate.coordinates.states for gain in sampled.feedback(problem)]
-        gains = [arithmetic.from_ball(gain) for gain in gains]
+        plant = sampled.sampled_plant(problem, alpha, coordinates, arithmetic)
+        gains = [
+            arithmetic.from_ball(lk.BallMatrix(K) @ coordinates.states) for K in sampled.feedback(problem)
+        ]
         return sampled.analysis_conditions(plant, gains, certificate.nodes, unknowns, arithmetic)
-    unit = certificate.coordinates.time_unit
-    loop = close_loop(problem, certificate.coordinates, certificate.channel, arithmetic)
-    statement = Statement(problem, certificate.formulation, unit)
-    setting, functional = statement.functional(loop.C, unknowns, arithmetic)
-    return functional.required | decay_conditions(setting, functional, loop, arithmetic.number(alpha) * unit)
+    loop = close_loop(problem, coordinates, certificate.channel, arithmetic)
+    return analysis(
+        certificate.statement(problem), loop, arithmetic.number(alpha), unknowns, arithmetic
+    ).conditions
+
+
+def _cost_conditions(
+    problem: DelayProblem, bound: CostBound, unknowns: Unknowns, arithmetic: Arithmetic
+) -> dict[str, Matrix]:
+    cost, certificate = bound
+    if not (certificate.formulation.shared or certificate.formulation.is_stochastic):
+        raise lk.LmiError("a cost needs a functional that does not jump")
+    terms = cost_terms(problem, certificate.coordinates, arithmetic)
+    loop = replace(close_loop(problem, certificate.coordinates, certificate.channel, arithmetic), cost=terms)
+    stated = analysis(certificate.statement(problem), loop, arithmetic.number(0.0), unknowns, arithmetic)
+    initial = initial_costs(stated.setting, stated.functional, terms)
+    return stated.conditions | {f"the cost from mode {i}": cost - value for i, value in enumerate(initial, 1)}

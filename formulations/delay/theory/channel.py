@@ -15,6 +15,8 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import Arithmetic, Matrix
 from formulations.delay.theory.coordinates import Coordinates
+from formulations.delay.theory.cost import CostTerms
+from formulations.delay.theory.model_error import ErrorTerms, error_terms
 
 _PARALLEL = 1e-12  # rows that differ by less than this angle differ by round-off
 
@@ -27,6 +29,8 @@ class ClosedLoop:
     B: Matrix
     C: Matrix
     F: Sequence[Matrix]
+    error: ErrorTerms | None = None
+    cost: CostTerms | None = None  # only where a cost is to be bounded
 
 
 def distinct_rows(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,4 +67,5 @@ def close_loop(
         C, inverse = arithmetic.from_ball(S @ rows @ coordinates.states), S.inverse()
         F = [pick @ inverse for pick in picks]
     convert = arithmetic.from_ball
-    return ClosedLoop(convert(A), convert(B), C, [convert(factor) for factor in F])
+    error = error_terms(problem, coordinates, arithmetic)
+    return ClosedLoop(convert(A), convert(B), C, [convert(factor) for factor in F], error)

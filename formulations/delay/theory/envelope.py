@@ -42,11 +42,11 @@ def envelope(problem: DelayProblem, alpha: float, certificate: Certificate) -> E
     """For α ≥ 0. In the past ξ(s) = e^(αs)·x0, so z is at most C·x0 and its derivative α times that."""
     if certificate.is_sampled:
         return Envelope(sampled_starts(problem, alpha, certificate), 1.0, alpha)
-    loop, functional = certificate.evaluate(problem)
+    setting, functional = certificate.evaluate(problem)
     T, n = certificate.coordinates.states, len(problem.A)
     rate, inverse = alpha * certificate.coordinates.time_unit, np.linalg.inv(T)
-    z = loop.C @ inverse
-    means = _means_of_exponential(rate, functional.bounds[0].signals.lags)
+    z = setting.C @ inverse
+    means = _means_of_exponential(rate, setting.lags)
     starts, reach = [], 0.0
     for P, held, moving in functional.weights:
         eta = np.vstack([inverse, *(mean * z for mean in means)])[: len(P)]

@@ -57,6 +57,8 @@ class Jensen:
     def vertices(self, setting: Setting, bound: DerivativeBound, alpha: Scalar) -> Vertices:
         """The form is convex in ρ, and does not depend on s."""
         low, high = _rho_range(setting, bound, alpha)
+        if isinstance(alpha, float) and alpha == 0:
+            return {"rho = 1": (Point(bound.corners[0], low),)}
         return {"low rho": (Point(bound.corners[0], low),), "high rho": (Point(bound.corners[0], high),)}
 
     def _vectors(self, stretch: Stretch) -> np.ndarray:

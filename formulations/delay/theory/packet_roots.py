@@ -14,13 +14,15 @@ from formulations.delay.theory.sampled import held_plant
 _LONGEST_QUEUE = 100  # inputs under way
 
 
-class SteadyPackets(NamedTuple):
+class Steady(NamedTuple):
+    """A network that never changes. A period of 0 stands for an input that is updated continuously."""
+
     mode: int
     period: float
     latency: float
 
 
-def steady_packets(problem: DelayProblem, count: int) -> Iterator[SteadyPackets]:
+def steady_packets(problem: DelayProblem, count: int) -> Iterator[Steady]:
     """A grid of `count` latencies in each mode, and of periods with none, some and all of the losses."""
     packets = problem.packets
     assert packets is not None
@@ -28,14 +30,14 @@ def steady_packets(problem: DelayProblem, count: int) -> Iterator[SteadyPackets]
     periods = np.unique(np.outer(multiples, np.linspace(packets.shortest, packets.longest, count)))
     for mode in range(problem.modes):
         for latency in np.unique(np.linspace(problem.delays[mode], problem.delays[mode + 1], count)):
-            yield from (SteadyPackets(mode, float(period), float(latency)) for period in periods)
+            yield from (Steady(mode, float(period), float(latency)) for period in periods)
 
 
-def has_short_queue(steady: SteadyPackets, inputs: int) -> bool:
+def has_short_queue(steady: Steady, inputs: int) -> bool:
     return steady.latency * inputs <= _LONGEST_QUEUE * steady.period
 
 
-def period_map(A: np.ndarray, B: np.ndarray, gain: np.ndarray, steady: SteadyPackets) -> np.ndarray:
+def period_map(A: np.ndarray, B: np.ndarray, gain: np.ndarray, steady: Steady) -> np.ndarray:
     """From (x, the newest input, the one before, ...) at one sample to the next. `gain` is [K L]."""
     from scipy.linalg import expm
 
@@ -49,7 +51,7 @@ def period_map(A: np.ndarray, B: np.ndarray, gain: np.ndarray, steady: SteadyPac
     return np.vstack([after @ np.vstack([at_arrival, inputs[-2]]), *inputs[:-1]])
 
 
-def packet_growth(A: np.ndarray, B: np.ndarray, gain: np.ndarray, steady: SteadyPackets) -> float:
+def packet_growth(A: np.ndarray, B: np.ndarray, gain: np.ndarray, steady: Steady) -> float:
     """Per second; negative for a loop that decays."""
     with np.errstate(all="ignore"):
         matrix = period_map(A, B, gain, steady)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.balancing import balance
 from formulations.delay.theory.packet_roots import (
-    SteadyPackets,
+    Steady,
     has_short_queue,
     packet_growth,
     steady_packets,
@@ -70,29 +71,33 @@ def _is_root(A: np.ndarray, BK: np.ndarray, delay: float, s: complex) -> bool:
     return bool(abs(steepness) * (abs(s) + 1 / delay) > 1e4)
 
 
+def steady_growth(A: np.ndarray, B: np.ndarray, gain: np.ndarray, steady: Steady) -> float:
+    """Per second; negative for a loop that decays. `gain` is [K L]."""
+    if steady.period > 0 and has_short_queue(steady, len(gain)):
+        return packet_growth(A, B, gain, steady)
+    # Beside so long a latency, the hold is as good as half a period's delay.
+    return rightmost_root(A, B, gain[:, : len(A)], steady.latency + steady.period / 2).real
+
+
 def slowest_constant_delay(problem: DelayProblem) -> tuple[float, str]:
     """The least decay rate over a grid of constant delays in every mode, and in words where it is."""
     units = balance(problem.A, problem.B).diagonal()
     A, B = problem.A * units / units[:, None], problem.B / units[:, None]
-    gains = problem.require_gains() * units
+    gains = np.concatenate([problem.require_gains() * units, problem.previous_input_gains], axis=2)
+    rate, steady = min((-steady_growth(A, B, gains[each.mode], each), each) for each in _grid(problem))
     if problem.packets is None:
-        rate, delay = min(
-            (-rightmost_root(A, B, K, delay).real, delay)
-            for mode, K in enumerate(gains)
-            for delay in np.linspace(problem.delays[mode], problem.delays[mode + 1], _DELAYS_PER_MODE)
-        )
-        return rate, f"a constant delay of {delay:.4g} s"
-
-    def packet_rate(steady: SteadyPackets) -> float:
-        K, L = gains[steady.mode], problem.previous_input_gains[steady.mode]
-        if has_short_queue(steady, len(K)):
-            return -packet_growth(A, B, np.hstack([K, L]), steady)
-        return -rightmost_root(
-            A, B, K, steady.latency + steady.period / 2
-        ).real  # the hold is next to nothing
-
-    rate, steady = min((packet_rate(steady), steady) for steady in steady_packets(problem, _PACKET_GRID))
+        return rate, f"a constant delay of {steady.latency:.4g} s"
     return rate, f"a constant latency of {steady.latency:.4g} s, with a packet every {steady.period:.4g} s"
+
+
+def _grid(problem: DelayProblem) -> Iterator[Steady]:
+    if problem.packets is not None:
+        yield from steady_packets(problem, _PACKET_GRID)
+        return
+    for mode, (shortest, longest) in enumerate(problem.age_ranges):
+        yield from (
+            Steady(mode, 0.0, float(delay)) for delay in np.linspace(shortest, longest, _DELAYS_PER_MODE)
+        )
 
 
 def constant_delay_ceiling(problem: DelayProblem) -> float:

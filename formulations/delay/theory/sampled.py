@@ -56,6 +56,8 @@ def sampled_plant(
     packets, h, number = problem.packets, problem.delays.tolist(), arithmetic.number
     if packets is None or problem.can_overtake:
         raise lk.LmiError("its theorem needs a period that is at least the longest latency")
+    if problem.error_box is not None:
+        raise lk.LmiError("its theorem does not cover model error")
     F, U = held_plant(problem.A, problem.B)
     held = arithmetic.from_ball(U.T @ lk.BallMatrix(coordinates.states))
     F, U = map(arithmetic.from_ball, Coordinates(coordinates.states, 1.0).enclose(F, U))

@@ -38,7 +38,7 @@ class Signals:
         sizes = [setting.C.shape[1], *[setting.width] * (len(owners) * setting.inequality.order)]
         ends = np.cumsum([*sizes, *setting.extra_signals])
         basis = iter(np.split(np.eye(ends[-1]), ends[:-1]))
-        self.lags, self._split = lags, split
+        self._lags, self._split = lags, split
         self.x = next(basis)
         self.z = near = setting.C @ self.x
         self.stretches: dict[int, list[Stretch]] = {k: [] for k in lags.intervals}
@@ -74,4 +74,4 @@ class Signals:
         return stack([self.x, *means])
 
     def mean_derivatives(self) -> list[Matrix]:
-        return [self.change(k) * (1 / self.lags.length(k)) for k in self.stretches]
+        return [self.change(k) * (1 / self._lags.length(k)) for k in self.stretches]

@@ -54,21 +54,21 @@ class Statement(NamedTuple):
     problem: DelayProblem
     formulation: Formulation
     time_unit: float
+    scalars: Scalars = Scalars()
 
     def functional(
         self,
         C: Matrix,
         unknowns: Unknowns,
         arithmetic: Arithmetic,
-        scalars: Scalars = Scalars(),  # noqa: B008  (a tuple is never changed)
         extra_signals: tuple[int, ...] = (),
     ) -> tuple[Setting, Functional]:
-        problem, formulation, _ = self
+        problem, formulation, _, scalars = self
         self._require_fit(C)
         mu = arithmetic.number(jump_factor(problem)) if scalars.mu is None else scalars.mu
         setting = Setting(
             C,
-            self._lags(arithmetic, scalars),
+            self._lags(arithmetic),
             inequality_for(formulation.method),
             unknowns,
             arithmetic,
@@ -78,8 +78,8 @@ class Statement(NamedTuple):
         )
         return setting, THEOREMS[formulation.theorem](setting)
 
-    def _lags(self, arithmetic: Arithmetic, scalars: Scalars) -> Lags:
-        problem, formulation, unit = self
+    def _lags(self, arithmetic: Arithmetic) -> Lags:
+        problem, formulation, unit, scalars = self
         bounds, cut = [arithmetic.number(delay) for delay in problem.delays.tolist()], cut_modes
         if scalars.delay is not None:
             bounds[-1] = scalars.delay

@@ -1,14 +1,25 @@
-"""The `verify` command."""
+"""The commands on a saved result: verify and export."""
 
 from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import asdict
+from pathlib import Path
 
 from formulations import delay
 from formulations.delay.cli.trace import given_log
 from formulations.delay.reports.logs import coverage_lines
-from lmikit.cli import Report
+from lmikit.cli import Report, require_writable
+
+
+def export(arguments: Namespace) -> Report:
+    require_writable(arguments.output, keep=arguments.result)
+    verdict = delay.verify_file(arguments.result)
+    if not verdict:
+        return Report(f"No guarantee, so nothing was exported: {verdict.reason}", {}, is_checked=False)
+    result = delay.load_result(arguments.result)
+    delay.export(result, arguments.output, name=arguments.name, title=Path(arguments.result).name)
+    return Report("\n".join([f"Wrote {arguments.output}", *result.guarantee_lines()]), {})
 
 
 def verify(arguments: Namespace) -> Report:
@@ -19,6 +30,7 @@ def verify(arguments: Namespace) -> Report:
         return Report(f"No guarantee: {verdict.reason}", fields, is_checked=False)
     result = delay.load_result(arguments.result)
     fields = {"status": "feasible", "alpha": result.alpha, **asdict(verdict)}
+    fields |= {name: getattr(result, name) for name in ("cost", "breaking_error", "overshoot")}
     how = "proved in ball arithmetic" if verdict.exact else f"checked with margin {verdict.margin:.1e}"
     lines = [f"The certificate holds: {how}.", *result.guarantee_lines()]
     if log is None:

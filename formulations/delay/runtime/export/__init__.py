@@ -1,0 +1,1 @@
+"""A checked controller as C source, or as arrays for MATLAB and NumPy."""
