@@ -9,10 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import lmikit as lk
 from formulations import delay
 from formulations.delay.cli.settings import search_settings
 from formulations.delay.cli.trace import spec_and_trace
+from formulations.delay.files.results import saved_result
 from formulations.delay.reports.paper import format_rows
 from formulations.delay.reports.text import fragility_warning
 from formulations.delay.runtime.export.writing import EXPORT_SUFFIXES
@@ -67,14 +67,6 @@ def max_delay(arguments: Namespace) -> Report:
     if not arguments.redesign:
         _default_to_saved_conditions(arguments)
     return _answer(arguments, delay.max_delay, delay.load_spec(arguments.spec))
-
-
-def saved_result(spec: str) -> delay.DelayResult | None:
-    """The result that a spec is, if it is one."""
-    try:
-        return delay.load_result(spec)
-    except lk.FileFormatError:
-        return None
 
 
 def _default_to_saved_conditions(arguments: Namespace) -> None:

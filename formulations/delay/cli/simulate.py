@@ -10,9 +10,9 @@ from pathlib import Path
 
 import lmikit as lk
 from formulations import delay
-from formulations.delay.cli.questions import saved_result
 from formulations.delay.cli.settings import search_settings
 from formulations.delay.cli.trace import spec_and_trace
+from formulations.delay.files.results import saved_result
 from formulations.delay.problem.switching import HARMFUL_BURST
 from formulations.delay.reports.logs import coverage_lines
 from lmikit.cli import Report, require_writable

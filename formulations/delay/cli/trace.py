@@ -9,10 +9,11 @@ from pathlib import Path
 import lmikit as lk
 from formulations import delay
 from formulations.delay.cli.log_options import log_options
+from formulations.delay.files.results import saved_result
 from formulations.delay.files.specs import load_spec_with_trace
 from formulations.delay.files.units import as_seconds
 from formulations.delay.network.bounds import suggested_bounds
-from formulations.delay.reports.logs import log_fields, log_text
+from formulations.delay.reports.logs import coverage_lines, log_fields, log_text
 from lmikit.cli import Report, require_writable
 
 
@@ -72,4 +73,9 @@ def trace(arguments: Namespace) -> Report:
         delay.plot_trace(log, bounds, path=arguments.plot, title=Path(arguments.file).name)
     law = log.switching(bounds)
     period = None if arguments.period is None else as_seconds(arguments.period, "--period")
-    return Report(log_text(log, law, suggestion, period), log_fields(log, law, bounds))
+    lines = [log_text(log, law, suggestion, period)]
+    saved = None if arguments.spec is None else saved_result(arguments.spec)
+    if saved is not None and saved.is_guaranteed:
+        coverage = delay.covers(saved, log, own_packets=period is not None)
+        lines += [f"# {line}" for line in coverage_lines(coverage)]
+    return Report("\n".join(lines), log_fields(log, law, bounds))

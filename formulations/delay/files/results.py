@@ -99,6 +99,14 @@ def load_result(path: str | os.PathLike[str]) -> DelayResult:
     return replace(result, status=lk.Status.UNKNOWN, reason=verdict.reason, margin=verdict.margin)
 
 
+def saved_result(spec: str) -> DelayResult | None:
+    """The result that a spec is, if it is one."""
+    try:
+        return load_result(spec)
+    except lk.FileFormatError:
+        return None
+
+
 def verify_file(path: str | os.PathLike[str], *, exact: bool = False) -> Verdict:
     """Check a saved result. The figures in the file must also follow from its certificates.
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LABELS = 10
+_DIED_OUT = 1e-6  # of the first |x|
 _DECADES_SHOWN = 16  # below the start; a long run would otherwise squeeze the transient into a sliver
 
 
@@ -155,8 +156,8 @@ def plot_decay(simulation: Simulation, single: Simulation | None = None, ax: Axe
             continue
         draw_line(ax, run.times, np.sqrt(run.mean_square), color=color, linestyle=style, label=label)
         if run.bound is not None and (run.runs == 1 or run.bounds_all_runs):
-            name = "guaranteed bound on the mean" if run.problem.is_markov else "guaranteed bound"
-            draw_line(ax, run.times, run.bound, color=color, linestyle=":", label=f"{label}: {name}")
+            name = "its bound on the mean" if run.problem.is_markov else "its guaranteed bound"
+            draw_line(ax, run.times, run.bound, color=color, linestyle=":", label=name)
     if (start := np.sqrt(simulation.mean_square[0])) > 0:
         ax.set_yscale("log")
         if ax.get_ylim()[0] < (floor := start * 10.0**-_DECADES_SHOWN):
@@ -195,14 +196,29 @@ def plot_simulation(
     figure = Figure(figsize=(11, 7), layout="constrained")
     halves = figure.add_gridspec(1, 2)
     network, response = halves[0].subgridspec(3, 1, height_ratios=(2, 1, 3)), halves[1].subgridspec(2, 1)
-    first = plot_delay(simulation, figure.add_subplot(network[0]))
-    plot_states(simulation, single, figure.add_subplot(response[0], sharex=first))
-    plot_mode(simulation, figure.add_subplot(network[1], sharex=first))
-    plot_decay(simulation, single, figure.add_subplot(response[1], sharex=first))
-    plot_input(simulation, single, figure.add_subplot(network[2], sharex=first))
-    for ax in figure.axes[:3]:
+    delays = plot_delay(simulation, figure.add_subplot(network[0]))
+    states = plot_states(simulation, single, figure.add_subplot(response[0]))
+    plot_mode(simulation, figure.add_subplot(network[1], sharex=delays))
+    plot_decay(simulation, single, figure.add_subplot(response[1], sharex=states))
+    plot_input(simulation, single, figure.add_subplot(network[2], sharex=states))
+    for ax in (delays, states):
         ax.set_xlabel("")
+    if (end := _end_of_transient(simulation, single)) < simulation.times[-1] / 3:
+        states.set_xlim(0, end)
+        for ax in figure.axes[3:]:
+            ax.set_xlabel("time (s), until the state has died out")
     return finish(figure, path, title)
+
+
+def _end_of_transient(*runs: Simulation | None) -> float:
+    """In a long run that decays, all that can be seen of the response lies before this time."""
+    ends = []
+    for run in filter(None, runs):
+        is_alive = ~(run.mean_square <= _DIED_OUT**2 * run.mean_square[0])
+        ends.append(
+            run.times[min(np.flatnonzero(is_alive)[-1] + 1, len(run.times) - 1)] if is_alive.any() else np.inf
+        )
+    return max(ends)
 
 
 def plot_trace(
@@ -249,7 +265,7 @@ def plot_trace(
         )
     ax.margins(y=0.08)
     legend_above(ax, columns=5)
-    side.hist(scale * trace.delays, bins=40, orientation="horizontal", log=True)
+    side.hist(scale * trace.delays, bins=40, orientation="horizontal", log=len(times) > 1000)
     side.set_xlabel("packets")
     for bound in bounds:
         side.axhline(scale * bound, color="0.3", linestyle=":", linewidth=1)
