@@ -95,6 +95,13 @@ def test_a_changed_formulation_is_rejected(tmp_path, change):
     assert not delay.verify_file(tmp_path / "r.json", exact=True)
 
 
+def test_a_markov_certificate_cannot_claim_to_cover_any_switching(tmp_path):
+    table = json.loads((DATA / "result-v2-markov.json").read_text())
+    table["certificate"]["shared"] = True
+    (tmp_path / "r.json").write_text(json.dumps(table))
+    assert not delay.verify_file(tmp_path / "r.json", exact=True)
+
+
 def test_verify_loads_no_solver(python):
     code = (
         "import sys; from formulations import delay; "

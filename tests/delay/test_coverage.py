@@ -123,7 +123,9 @@ def test_a_loaded_result_is_checked(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps(table | {"alpha": 50}))
     result = delay.load_result(tmp_path / "r.json")
     assert not result.is_guaranteed and "checked" not in str(result) and "50" not in str(result)
-    assert delay.simulate(result, duration=1).bound is None
+    assert delay.simulate(result, duration=1).bound is None and result.decay_rate is None
+    with pytest.warns(UserWarning, match="no guarantee"):
+        delay.Supervisor(result)
 
 
 def test_a_saved_result_keeps_its_method(command):

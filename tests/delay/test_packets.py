@@ -173,6 +173,15 @@ def test_bad_packets(changes, message):
         replace(MOTOR, **changes)
 
 
+def test_round_off_in_the_exponentials_proves_nothing():
+    turns = 399 * np.pi  # the loop's rate is 1, to within 1e-16
+    problem = delay.DelayProblem(
+        [[-1, 100 * turns], [-turns / 100, -1]], [1, 0], [0, 0], gains=[0, -1e-3], period=1
+    )
+    result = delay.analyze(problem)
+    assert 0.99 < result.alpha < 1 and delay.verify(result, exact=True)
+
+
 def test_input_gains_are_never_ignored():
     result = delay.analyze(replace(MOTOR, period=0.01, gains=[-500, -50], input_gains=[2.0]))
     assert not result.is_guaranteed

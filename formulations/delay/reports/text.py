@@ -53,6 +53,9 @@ def assumptions(result: DelayResult) -> list[str]:
     every = _range(packets.shortest, packets.longest)
     lost = "none lost" if packets.max_losses == 0 else f"at most {packets.max_losses} lost in a row"
     sentences = [f"a packet every {every} s, a latency of {_range(*problem.delays[[0, -1]])} s, and {lost}"]
+    sentences.append(
+        "a running loop, for the overshoot and cost; one that starts with no input drifts further"
+    )
     has_law = problem.modes > 1 and (problem.is_markov or problem.mu is not None)
     if has_law and certificate is not None and (certificate.is_sampled or problem.is_markov):
         sentences.append("no switching law: these conditions cannot use it, and cover arbitrary switching")
@@ -76,7 +79,12 @@ def _overshoot_rows(result: DelayResult) -> list[Row]:
         each = rounded(math.sqrt(bound.mu), up=True)
         factor = f"{rounded(bound.overshoot, up=True)} times |x(0)|, and {each} times more with each switch"
         return [("Overshoot", f"{size} may reach {factor}")]
-    rows = [("Overshoot", f"{size} may reach {rounded(result.overshoot, up=True)} times |x(0)|")]
+    rows = [
+        (
+            "Overshoot",
+            f"{size} may reach {rounded(result.overshoot, up=True)} times |x(0)|, from a constant past",
+        )
+    ]
     if (bursts := result.overshoot / bound.overshoot) > HARMFUL_BURST:
         remedy = "a smaller mu trades rate for overshoot, and mu = 1 covers any burst"
         rows.append(("Warning", f"bursts of switches account for a factor of {bursts:.3g} of that; {remedy}"))

@@ -57,7 +57,7 @@ class Supervisor:
     Attributes
     ----------
     input : ndarray
-        The newest input. With packets, hold it until the next one.
+        The newest input, which is zero at first. With packets, hold it until the next one.
     last : Selection or None
         The newest `mode`, counted from 0, its `gain`, and `in_range`.
     switches, dropped : int
@@ -68,6 +68,8 @@ class Supervisor:
 
     def __init__(self, source: DelayResult | DelayProblem) -> None:
         self._problem = problem_with_gains(source)
+        if isinstance(source, DelayResult) and not source.is_guaranteed:
+            warnings.warn(f"these gains have no guarantee: {source.reason}", stacklevel=2)
         self._edges = mode_edges(self._problem.delays).tolist()
         self._newest: float | None = None  # the sample time of the packet in force
         self.input = np.zeros(self._problem.B.shape[1])

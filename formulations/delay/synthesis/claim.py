@@ -26,5 +26,10 @@ class Claim:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """By the analysis conditions, for the gains as they are returned."""
-        return check_certificate(self.problem, self.alpha, self.certificate)
+        """By the analysis conditions, for the gains as they are returned.
+
+        The check in floats cannot allow for the round-off in a matrix exponential, so those get a proof.
+        """
+        return check_certificate(
+            self.problem, self.alpha, self.certificate, exact=self.certificate.is_sampled
+        )

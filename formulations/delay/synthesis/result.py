@@ -93,7 +93,9 @@ class DelayResult:
     def decay_rate(self) -> float | None:
         """Of |x|, or its root mean square, under the switching law; None if μ has no dwell time with it."""
         problem = self.problem
-        if self.alpha is None or (jump_factor(problem) > 1 and problem.dwell_time is None):
+        if self.alpha is None or self.margin is None:
+            return None
+        if jump_factor(problem) > 1 and problem.dwell_time is None:
             return None
         return self.alpha - switching_loss(problem)
 

@@ -22,6 +22,7 @@ from formulations.delay.theory.coordinates import Coordinates
 from formulations.delay.theory.roots import constant_delay_ceiling
 
 _FASTEST_DECAY = 6.0  # of ln|x| in one period; steady packets allow deadbeat gains, whose α has no end
+_BELOW_CEILING = 1 - 1e-5  # at the ceiling itself, round-off decides
 _LARGEST_GROWTH = 30.0  # of ln|x| in one period without feedback, beyond which floats have no digits left
 
 
@@ -39,7 +40,7 @@ def sampled_rate(budget: Budget, problem: DelayProblem, to_beat: float = 0.0) ->
     upper = _FASTEST_DECAY / problem.packets.longest_gap
     start = upper / 12
     if problem.gains is not None:
-        upper = min(upper, max(constant_delay_ceiling(problem), 0.0))
+        upper = min(upper, _BELOW_CEILING * max(constant_delay_ceiling(problem), 0.0))
         start = 0.97 * upper
     if target is not None:
         start = upper = min(target, _LARGEST_GROWTH / problem.packets.longest_gap)

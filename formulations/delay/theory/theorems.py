@@ -104,6 +104,8 @@ class Statement(NamedTuple):
             raise lk.LmiError(f"unknown theorem {formulation.theorem!r}")
         if formulation.is_stochastic and not self.problem.is_markov:
             raise lk.LmiError("its theorem needs a rate matrix")
+        if formulation.is_stochastic and formulation.shared:
+            raise lk.LmiError("its theorem has a functional for each mode, and shares none")
         if self.problem.is_markov and not (formulation.is_stochastic or formulation.shared):
             raise lk.LmiError("its theorem needs a dwell time")
         if formulation.is_stochastic and self.problem.packets is not None:
