@@ -5,7 +5,7 @@ from lmikit.comparison.runner import compare
 from lmikit.conic.check import Residuals, Tolerances
 from lmikit.conic.cones import Cones
 from lmikit.conic.problem import ConicProblem
-from lmikit.errors import FileFormatError, LmiError, ShapeError, TooLargeError
+from lmikit.errors import FileFormatError, LmiError, ShapeError, TooLargeError, only_lmi_errors
 from lmikit.exact.balls import BallMatrix
 from lmikit.exact.proof import Proof, prove
 from lmikit.expressions.blocks import STAR, block, block_diag
@@ -16,6 +16,7 @@ from lmikit.expressions.variables import Parameter, Variable
 from lmikit.io.atomic import write_atomically
 from lmikit.io.figures import save_figure
 from lmikit.io.files import convert, read, write
+from lmikit.limits import machine_memory
 from lmikit.modelling.model import Model
 from lmikit.modelling.solution import Solution
 from lmikit.search.driver import bisect
@@ -26,7 +27,6 @@ from lmikit.solvers.protocol import Estimate, RawResult, Request, Solver
 from lmikit.solvers.registry import available_solvers
 from lmikit.solving.raw import export, solve
 from lmikit.solving.result import ConicSolution, Status
-from lmikit.solving.selection import machine_memory
 
 __version__ = "0.1.0"
 
@@ -74,6 +74,7 @@ __all__ = [
     "machine_memory",
     "maximum",
     "norm",
+    "only_lmi_errors",
     "prove",
     "read",
     "save_figure",

@@ -6,16 +6,16 @@ import ctypes
 import json
 import math
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from numpy.linalg import LinAlgError
-
-from lmikit.errors import LmiError
+from lmikit.errors import LmiError, only_lmi_errors
 
 
 class Report(NamedTuple):
@@ -62,10 +62,23 @@ def _chatter_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+@contextmanager
+def _ending_in_order() -> Iterator[None]:
+    """SIGTERM then unwinds the command, which stops its workers and removes its temporary files."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM):
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def run_command(program: str, command: Callable[[], Report], as_json: bool) -> int:
     """Print the report. The status is 0 for a checked answer, 1 for none, 2 for bad input, 130 for Ctrl-C."""
     try:
-        with _chatter_to_stderr(), warnings.catch_warnings():
+        with _ending_in_order(), only_lmi_errors(), _chatter_to_stderr(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(
                 f"{program}: warning: {message}", file=sys.stderr
             )
@@ -76,13 +89,8 @@ def run_command(program: str, command: Callable[[], Report], as_json: bool) -> i
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         return 0 if report.is_checked else 1
-    except (LmiError, OSError, MemoryError) as error:
-        print(f"{program}: error: {str(error) or 'out of memory'}", file=sys.stderr)
-        return 2
-    except (ArithmeticError, LinAlgError) as error:
-        print(
-            f"{program}: error: the data exceed floating point ({error}); check their units", file=sys.stderr
-        )
+    except (LmiError, OSError) as error:
+        print(f"{program}: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -16,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from lmikit.comparison.rows import Run
+from lmikit.solvers.isolation import python_module
 
 _START_UP_SECONDS = 30.0  # for imports, on top of the time limit, which reading the problem also gets
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,27 +33,20 @@ class Job:
     time_limit: float
     memory_limit: float
     build_seconds: float | None = None
+    fault: str = ""  # why the file could not be read
 
 
 def run_job(job: Job) -> Run:
+    if job.fault:
+        return Run(job.name, job.solver, job.key, "bad input", note=job.fault)
     with tempfile.TemporaryDirectory(prefix="lmikit-") as folder:
         path, report, log = (Path(folder, name) for name in (f"problem{job.suffix}", "report.json", "log"))
         if isinstance(job.content, bytes):
             path.write_bytes(job.content)
         else:
             np.savez(path, allow_pickle=False, **job.content)
-        # The worker imports what this process can, and never anything from the working folder by accident.
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "lmikit.comparison.worker",
-            str(path),
-            job.solver,
-            repr(job.time_limit),
-            str(report),
-        ]
+        command, environment = python_module("lmikit.comparison.worker")
+        command += [str(path), job.solver, repr(job.time_limit), str(report), str(os.getpid())]
         with open(log, "wb") as output:
             process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment
@@ -69,7 +62,7 @@ def run_job(job: Job) -> Run:
                 "note": "" if stopped else " ".join([f"exit status {process.returncode}", *last_words]),
             }
     row["note"] = row["note"].replace(str(path), job.name)
-    row["peak_memory"] = row.get("peak_memory") or peak or None
+    row["peak_memory"] = max(row.get("peak_memory") or 0, peak) or None
     if job.build_seconds is not None:
         row["build_seconds"] = job.build_seconds
     return Run(job.name, job.solver, job.key, **row)
@@ -87,7 +80,8 @@ def _supervise(process: subprocess.Popen, job: Job, report: Path) -> tuple[str, 
     try:
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, watched.memory_info().rss)
+                family = [watched, *watched.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
             if not is_solving and report.exists():  # a little grace lets the solver stop by itself
                 is_solving, deadline = True, time.monotonic() + 1.2 * job.time_limit + 1.0
             if peak > job.memory_limit or time.monotonic() > deadline:

@@ -6,6 +6,7 @@ import csv
 import io
 import json
 import os
+import re
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,11 +49,10 @@ class Run:
 
 
 def _as_text(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    is_risky = isinstance(value, str) and (
-        value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r")
-    )
-    return f"'{value}" if is_risky else value
+    """A spreadsheet would run text that starts like a formula, also after what it may take as a separator."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])|^(?=[\t\r])""", lambda match: f"{match[0]}'", value)
 
 
 def _cell(value: Any, layout: str) -> str:
@@ -125,7 +125,7 @@ class Comparison:
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
         buffer = io.StringIO()
-        writer = csv.writer(buffer)
+        writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(field.name for field in fields(Run))
         writer.writerows(map(_as_text, asdict(run).values()) for run in self.runs)
         write_atomically(path, buffer.getvalue().encode(errors="replace"))

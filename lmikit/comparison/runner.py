@@ -19,9 +19,9 @@ from lmikit.comparison.rows import Comparison, Run
 from lmikit.comparison.transfer import fingerprint, to_arrays
 from lmikit.errors import FileFormatError, LmiError
 from lmikit.io.files import format_of
+from lmikit.limits import machine_memory
 from lmikit.solvers.registry import available_solvers
 from lmikit.solving.raw import as_conic
-from lmikit.solving.selection import machine_memory
 
 
 def compare(
@@ -106,7 +106,10 @@ def _job(name: str, source: Any, time_limit: float, memory_limit: float | None) 
         try:
             content = Path(source).read_bytes()
         except OSError as error:
-            raise FileFormatError(f"cannot read {os.fspath(source)}: {error.strerror}") from None
+            fault = f"cannot read {os.fspath(source)}: {error.strerror}"
+            if not os.path.lexists(source):  # a mistyped name should not wait for the other runs
+                raise FileFormatError(fault) from None
+            return Job(name, "", f"unread {limits}", b"", "", time_limit, memory, fault=fault)
         kind = format_of(Path(source))
         return Job(
             name,

@@ -11,11 +11,16 @@ import numpy as np
 from lmikit.conic.cones import all_definite
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.scaling import Scaling
+from lmikit.conic.violation import Slack, unit_when_huge, violation
 from lmikit.errors import LmiError
 
 _EPSILON = float(np.finfo(float).eps)
 # A margin counts only if it dwarfs what the non-strict constraints miss by: x > 0, x <= 0 has no solution.
 _MARGIN_OVER_VIOLATION = 1e3
+_LEAST_TOLERANCE, _SHARE_OF_DEMAND = 1e-13, 1e-3
+_NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14)  # of a variable, in equilibrated units
+# The objective counts as at least these shares: of its own terms where they cancel, and of its unit.
+_SHARE_OF_TERMS, _NIL = 1e-2, 1e-7
 
 
 @dataclass(frozen=True)
@@ -59,10 +64,9 @@ def definite_beyond_round_off(values: np.ndarray, magnitudes: np.ndarray) -> boo
 
 
 class Checker:
-    """Each error is measured twice, in the user's units and in equilibrated ones, and the worse counts.
+    """Errors are measured in equilibrated units and against the terms that make them up, never in the user's.
 
-    The first keeps a huge bound from hiding a small constraint; the second keeps tiny units from passing
-    as zero. Round-off counts as error, so a point that is too large to be checked does not pass.
+    Round-off counts as error, so a point that is too large to be checked does not pass.
     """
 
     def __init__(self, problem: ConicProblem, scaling: Scaling, tolerances: Tolerances) -> None:
@@ -73,20 +77,52 @@ class Checker:
     def _absolute(self) -> np.ndarray:
         return abs(self._problem.A)
 
+    @cached_property
+    def _least_demand(self) -> float:
+        """The least constant that keeps the point from zero, as in P ⪰ εI. Missing by as much would undo it."""
+        constants = (
+            self._problem.b * self._scaling.rows * self._scaling.constant * self._problem.cones.identity
+        )
+        return float(-constants[constants < 0].max(initial=-1.0))
+
     def _slack(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         problem = self._problem
         return problem.b - problem.A @ x, abs(problem.b) + self._absolute @ abs(x)
 
-    def _largest(self, magnitude: np.ndarray) -> np.ndarray:
-        starts = self._problem.cones.member_starts
-        return np.maximum.reduceat(magnitude, starts) if len(starts) else magnitude
+    def _violation(self, x: np.ndarray, has_floor: bool) -> float:
+        unit = self._scaling.rows * self._scaling.constant
+        value, magnitude = self._slack(x)
+        slack = Slack(value * unit, magnitude * unit, abs(self._problem.b) * unit)
+        if not np.isfinite(slack.magnitude).all():
+            return math.inf
+        return violation(self._problem.cones, slack, self._tolerances.feasibility, has_floor)
 
     def primal_residual(self, x: np.ndarray) -> float:
-        cones, unit = self._problem.cones, self._scaling.rows * self._scaling.constant
-        slack, magnitude = self._slack(x)
-        plain = -cones.margins(slack) / (1 + self._largest(magnitude))
-        scaled = -cones.margins(slack * unit) + 4 * _EPSILON * self._largest(magnitude * unit)
-        return float(max(plain.max(initial=0.0), scaled.max(initial=0.0)))
+        """Enough for an optimum, whose dual point shows what a violation could gain."""
+        return self._violation(x, has_floor=True)
+
+    def own_residual(self, x: np.ndarray) -> float:
+        """Against the constraints' own terms alone, however small they are."""
+        return self._violation(x, has_floor=False)
+
+    def holds(self, x: np.ndarray) -> bool:
+        """Whether the constraints hold, if not strictly, with no dual point to vouch for it.
+
+        Terms that should be zero and are noise miss by as much as they are, so those may be cleared first.
+        Constraints with no solution can be missed ever less by ever larger points, so those get less leeway.
+        """
+        sizes = abs(x) * self._scaling.constant / self._scaling.columns
+        feasibility = self._tolerances.feasibility
+        leeway = min(feasibility, _SHARE_OF_DEMAND * self._least_demand)
+        tolerance = max(leeway / sizes.max(initial=1.0), min(_LEAST_TOLERANCE, feasibility))
+        if self.own_residual(x) <= tolerance:
+            return True
+        if self.primal_residual(x) > feasibility:
+            return False
+        counts = {np.count_nonzero(sizes < noise): noise for noise in _NOISE_LEVELS}
+        return any(
+            self.own_residual(x * (sizes >= noise)) <= tolerance for count, noise in counts.items() if count
+        )
 
     def holds_strictly(self, x: np.ndarray) -> bool:
         problem, cones = self._problem, self._problem.cones
@@ -111,27 +147,30 @@ class Checker:
     def is_feasible(self, x: np.ndarray) -> bool:
         if not self.holds_strictly(x):
             return False
-        return bool(self._strict.all()) or self.primal_residual(x) <= self._tolerances.feasibility
+        return bool(self._strict.all()) or self.holds(x)
 
-    def residuals(self, x: np.ndarray, y: np.ndarray | None) -> Residuals:
-        """The errors of a pair whose y lies in the dual cone."""
+    def residuals(self, x: np.ndarray, y: np.ndarray | None, settles_for_zero: bool = False) -> Residuals:
+        """The errors of a pair whose y lies in the dual cone.
+
+        The gap is relative to the objective, which zero cannot be. With `settles_for_zero`, an objective
+        that cannot be told from zero is measured against a share of its equilibrated unit instead.
+        """
         problem, scaling = self._problem, self._scaling
         if y is None:
             return Residuals(self.primal_residual(x))
         error = problem.A.T @ y + problem.c
-        magnitude = self._absolute.T @ abs(y)
-        plain = abs(error) / (1 + abs(problem.c).max(initial=0.0) + magnitude)
-        scaled = (abs(error) + 4 * _EPSILON * magnitude) * scaling.columns * scaling.cost
+        to_scaled = scaling.columns * scaling.cost
+        magnitude = self._absolute.T @ abs(y) * to_scaled
+        dual = (abs(error) * to_scaled + 4 * _EPSILON * magnitude) / unit_when_huge(magnitude)
         primal_value, dual_value = problem.c @ x, -problem.b @ y
         # Residuals that are small in themselves can still move the objective when x or y is large.
-        outside = problem.cones.shortfall(problem.b - problem.A @ x)
+        outside = problem.cones.shortfall((problem.b - problem.A @ x) * scaling.rows) / scaling.rows
         doubt = max(abs(primal_value - dual_value), abs(error @ x), abs(outside @ y))
-        floor = 1e-2 * min(1.0, 1 / (scaling.cost * scaling.constant))
-        return Residuals(
-            self.primal_residual(x),
-            float(max(plain.max(initial=0.0), scaled.max(initial=0.0))),
-            float(doubt / max(abs(primal_value), floor)),
-        )
+        unit = 1 / (scaling.cost * scaling.constant)
+        cancelling = _SHARE_OF_TERMS * min(float(abs(problem.c) @ abs(x)), unit)
+        is_nil = settles_for_zero and abs(primal_value) <= 10 * doubt
+        size = max(abs(primal_value), cancelling, (_SHARE_OF_TERMS if is_nil else _NIL) * unit)
+        return Residuals(self.primal_residual(x), float(dual.max(initial=0.0)), float(doubt / size))
 
     def is_optimal(self, residuals: Residuals) -> bool:
         tolerances = self._tolerances
@@ -140,25 +179,18 @@ class Checker:
             and residuals.gap <= tolerances.gap
         )
 
-    def proves_infeasible(self, y: np.ndarray) -> bool:
-        return is_farkas_ray(self._problem, y, self._tolerances.certificate, self._scaling)
 
-    def proves_unbounded(self, x: np.ndarray) -> bool:
-        """Whether x is a direction of descent along which the constraints keep holding."""
-        problem, scaling = self._problem, self._scaling
-        descent = -problem.c @ x
-        if descent <= 1e3 * _EPSILON * (abs(problem.c) @ abs(x)):
-            return False
-        violation = -problem.cones.margins(-(problem.A @ x) * scaling.rows).min(initial=0.0)
-        return bool(violation <= self._tolerances.certificate * descent * scaling.cost)
-
-
-def is_farkas_ray(
-    problem: ConicProblem, y: np.ndarray, tolerance: float, scaling: Scaling | None = None
-) -> bool:
-    """Whether y, in the dual cone, has A'y = 0 and b'y < 0, so that no x of sane size is feasible."""
+def is_farkas_ray(problem: ConicProblem, y: np.ndarray, tolerance: float) -> bool:
+    """Whether y, in the dual cone, has A'y = 0 and b'y < 0, so that no x below 1/tolerance is feasible."""
     separation = -problem.b @ y
     if separation <= 1e3 * _EPSILON * (abs(problem.b) @ abs(y)):
         return False
-    error = abs(problem.A.T @ y) * (1.0 if scaling is None else scaling.columns / scaling.constant)
-    return bool(error.max(initial=0.0) <= tolerance * separation)
+    return bool(abs(problem.A.T @ y).max(initial=0.0) <= tolerance * separation)
+
+
+def is_descent_ray(problem: ConicProblem, x: np.ndarray, tolerance: float) -> bool:
+    """Whether x is a direction of descent along which the constraints keep holding."""
+    descent = -problem.c @ x
+    if descent <= 1e3 * _EPSILON * (abs(problem.c) @ abs(x)):
+        return False
+    return bool(-problem.cones.margins(-(problem.A @ x)).min(initial=0.0) <= tolerance * descent)

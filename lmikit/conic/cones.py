@@ -138,6 +138,14 @@ class Cones:
     def member_starts(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.member_of_row, prepend=-1))
 
+    def matrix_entries(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The block, matrix row and matrix column of some semidefinite rows, with no table of them all."""
+        starts = np.array(self.psd_starts)
+        block = starts.searchsorted(rows, "right") - 1
+        side, from_end = np.array(self.psd, dtype=int)[block], starts[block + 1] - 1 - rows
+        later_columns = ((np.sqrt(8 * from_end + 1) - 1) // 2).astype(int)
+        return block, side - 1 - from_end + later_columns * (later_columns + 1) // 2, side - 1 - later_columns
+
     def margins(self, vector: np.ndarray) -> np.ndarray:
         """How far inside each member the vector lies: its least eigenvalue, or −|entry| for an equality."""
         psd = np.empty(len(self.psd))

@@ -12,6 +12,9 @@ from lmikit.conic.cones import SQRT2
 from lmikit.expressions.constants import nonzeros
 from lmikit.expressions.layout import Layout
 from lmikit.expressions.terms import Multiple, Product, Term
+from lmikit.limits import check_time, require_memory
+
+_BYTES_PER_ENTRY, _SECONDS_PER_ENTRY = 80, 1e-7  # to the end of compiling and scaling
 
 
 class Placed(NamedTuple):
@@ -36,6 +39,7 @@ class Entries(NamedTuple):
 def expand(terms: Sequence[Placed], constant_column: int) -> Entries:
     products, parts = [], []
     for placed in terms:
+        check_time()
         term = placed.term
         if placed.packed and term.row < term.column and term.row + term.shape[0] <= term.column:
             continue
@@ -51,6 +55,15 @@ def expand(terms: Sequence[Placed], constant_column: int) -> Entries:
         return parts[0]
     types = (np.int32, np.int32, float, np.int32)
     return Entries(*(np.concatenate(arrays, dtype=kind) for *arrays, kind in zip(*parts, types, strict=True)))
+
+
+def _require_room(entries: float) -> None:
+    """The passes over so many entries cannot be stopped, so they start only if they can end in time."""
+    remedy = (
+        "a product L @ X @ R with dense L and R has about side⁴ coefficients; change variables to avoid it"
+    )
+    require_memory(_BYTES_PER_ENTRY * entries, f"compiling {entries:.2g} coefficients", remedy)
+    check_time(coming=_SECONDS_PER_ENTRY * entries)
 
 
 def _column_offset(j: np.ndarray, height: np.ndarray | int, packed: np.ndarray | bool) -> np.ndarray:
@@ -72,6 +85,7 @@ def _expand_multiple(term: Multiple, placed: Placed, constant_column: int) -> En
     if term.coordinates is None or term.weights is None:
         columns = np.full(len(rows), constant_column)
     else:
+        _require_room(float(len(rows)) * len(term.weights))
         columns = np.tile(term.coordinates, len(rows))
         rows, values = rows.repeat(len(term.weights)), np.outer(values, term.weights).ravel()
     return Entries(rows, columns, values, np.full(len(rows), placed.monomial))
@@ -85,6 +99,7 @@ def _expand_by_free_entry(term: Product, placed: Placed) -> Entries:
     left, right = (sp.csc_array(factor) for factor in term.factors())
     left_counts, right_counts = np.diff(left.indptr)[a], np.diff(right.indptr)[b]
     counts = left_counts.astype(np.intp) * right_counts
+    _require_room(float(counts.sum()))
     entry = np.arange(len(a)).repeat(counts)
     down, across = np.divmod(np.arange(counts.sum()) - (counts.cumsum() - counts)[entry], right_counts[entry])
     in_left, in_right = left.indptr[a][entry] + down, right.indptr[b][entry] + across
@@ -126,6 +141,7 @@ def _expand_products(products: list[tuple[Product, Placed]]) -> Entries:
     starts = keys.searchsorted(u * span + j * packed[u])
     counts = t.searchsorted(u, "right") - starts
     diagonal = (keys.searchsorted(u * span + j, "right") - starts) * packed[u]  # those that begin the run
+    _require_room(float(counts.sum()))
     partner = _runs(starts, counts)
 
     def combined(of_left: np.ndarray, of_right: np.ndarray) -> np.ndarray:

@@ -9,6 +9,9 @@ import scipy.sparse as sp
 
 from lmikit.conic.cones import SQRT2, Cones, packed_position
 from lmikit.conic.problem import ConicProblem
+from lmikit.limits import require_memory
+
+_BYTES_PER_ROW = 60
 
 
 def lift_second_order(problem: ConicProblem) -> tuple[ConicProblem, sp.csr_array]:
@@ -18,6 +21,9 @@ def lift_second_order(problem: ConicProblem) -> tuple[ConicProblem, sp.csr_array
     """
     old = problem.cones
     new = Cones(old.zero, old.nonneg, (), old.psd + old.soc)
+    require_memory(
+        _BYTES_PER_ROW * new.rows, "writing second-order cones as matrices", "use CBF, or Clarabel"
+    )
     unchanged = np.r_[: old.soc_starts[0], old.psd_starts[0] : old.rows]
     parts = [(np.ones(len(unchanged)), np.arange(len(unchanged)), unchanged)]
     for source, target, side in zip(old.soc_starts, new.psd_starts[len(old.psd) :], old.soc, strict=False):

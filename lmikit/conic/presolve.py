@@ -8,10 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.problem import ConicProblem
+from lmikit.limits import check_time, require_memory
 
 _SUSPECT_PIVOT = 1e-12  # in a Gram matrix with unit diagonal
 _DEPENDENT = 1e-11  # a combination of unit columns that is shorter than this is zero
 _INCONSISTENT = 1e-9
+_STRIP = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +47,53 @@ def reduce_to_full_rank(problem: ConicProblem) -> Reduction:
     return Reduction(problem, rows, columns, conflict, descent)
 
 
+def _gram(matrix: sp.csc_array) -> np.ndarray:
+    """In strips, with a look at the clock between them. A sparse product of dense data is slow."""
+    count = matrix.shape[1]
+    data = matrix.toarray() if 10 * matrix.nnz > matrix.shape[0] * count else matrix
+    gram = np.empty((count, count))
+    for first in range(0, count, _STRIP // 4):
+        check_time()
+        strip = data[:, first : first + _STRIP // 4].T @ data
+        gram[first : first + _STRIP // 4] = strip.toarray() if sp.issparse(strip) else strip
+    return gram
+
+
+def _factor_of_basis(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """U with U'U = gram on a basis of its columns, and that basis. It pivots within one strip at a time."""
+    from scipy.linalg import lapack, solve_triangular
+
+    U, basis = np.zeros(gram.shape), np.arange(0)
+    for first in range(0, len(gram), _STRIP):
+        check_time()
+        strip, rank = np.arange(first, min(first + _STRIP, len(gram))), len(basis)
+        above = gram[np.ix_(basis, strip)]
+        if rank:
+            above = solve_triangular(U[:rank, :rank], above, trans="T", check_finite=False)
+        rest = gram[np.ix_(strip, strip)] - above.T @ above
+        if rest.diagonal().max() <= _SUSPECT_PIVOT:
+            continue
+        factor, pivots, found, _ = lapack.dpstrf(rest, tol=_SUSPECT_PIVOT)
+        chosen, new = pivots[:found] - 1, slice(rank, rank + found)
+        U[:rank, new], U[new, new] = above[:, chosen], np.triu(factor[:found, :found])
+        basis = np.append(basis, strip[chosen])
+    return U[: len(basis), : len(basis)], basis
+
+
 def _independent(matrix: sp.sparray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """A basis among the columns, and a null vector v with values'v < 0 if there is one."""
-    from scipy.linalg import cho_solve, lapack
+    from scipy.linalg import cho_solve
 
     count = matrix.shape[1]
     if not count:
         return np.arange(0), None
-    gram = (matrix.T @ matrix).toarray()
+    require_memory(24.0 * count**2, "presolve")
+    gram = _gram(sp.csc_array(matrix))
     lengths = np.sqrt(gram.diagonal())
     lengths[lengths == 0] = 1.0
     gram /= np.outer(lengths, lengths)
-    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=_SUSPECT_PIVOT)
-    basis, suspects = pivots[:rank] - 1, pivots[rank:] - 1
+    factor, basis = _factor_of_basis(gram)
+    rank, suspects = len(basis), np.setdiff1d(np.arange(count), basis)
     if rank == count:
         return np.arange(count), None
     null = np.zeros((count, len(suspects)))
@@ -65,7 +101,7 @@ def _independent(matrix: sp.sparray, values: np.ndarray) -> tuple[np.ndarray, np
     # The Gram matrix squares small angles, so each suspect is confirmed on the matrix itself.
     for _ in range(2 if rank else 0):
         pull = (matrix.T @ (matrix @ null))[basis] / lengths[basis, None]
-        null[basis] -= cho_solve((factor[:rank, :rank], False), pull) / lengths[basis, None]
+        null[basis] -= cho_solve((factor, False), pull) / lengths[basis, None]
     dependent = np.linalg.norm(matrix @ null, axis=0) <= _DEPENDENT
     kept = np.sort(np.concatenate([basis, suspects[~dependent]]))
     null = null[:, dependent]

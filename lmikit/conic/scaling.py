@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.cones import Cones
 from lmikit.conic.problem import ConicProblem
+from lmikit.conic.units import Pattern, fit_units
+from lmikit.limits import check_time
 
 _PASSES = 40
 _LEEWAY = 2.0  # powers of two by which a row or column may be off before it is touched
 _EXTREME = 2.0**300
+_ALIKE = 8.0  # a factor between entries that calls for no new fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +48,11 @@ class Scaling:
         return y * self.rows / self.cost
 
 
-def equilibrate(problem: ConicProblem, geometric: bool = False) -> Scaling:
+def equilibrate(problem: ConicProblem, memo: dict[str, Any] | None = None) -> Scaling:
     """Ruiz's method on [A b], with a diagonal congruence on each PSD block.
 
-    It looks at the largest entries only, so it has many fixed points. With `geometric` it starts from the
-    units in which all entries are nearest to 1, which cost more to find and are swayed by stray tiny ones.
+    It looks at the largest entries only, so it has many fixed points. It starts from the fitted units, which
+    makes the one that it reaches independent of the user's. `memo` keeps those between similar problems.
 
     A definite matrix is bounded by its diagonal, so rows are sized by their diagonal entries. That can
     fail to settle when terms cancel; whole rows, which always settle, are the fallback.
@@ -61,10 +65,8 @@ def equilibrate(problem: ConicProblem, geometric: bool = False) -> Scaling:
     )
     sizes = abs(np.concatenate([A.data, problem.b[constants]]))
     first, second = _axes(cones)
-    axis_start, column_start = np.ones(A.shape[0]), np.ones(A.shape[1] + 1)
-    if geometric:
-        axis_start, column_start = _geometric_fit(sizes, first[rows], second[rows], columns, problem)
-        sizes = sizes * (axis_start[first] * axis_start[second])[rows] * column_start[columns]
+    axis_start, column_start = _starting_units(problem, sizes, rows, columns, {} if memo is None else memo)
+    sizes = sizes * (axis_start[first] * axis_start[second])[rows] * column_start[columns]
     for diagonal_only in (True, False):
         axis_scale, column_scale, settled = _balance(
             sizes, first[rows], second[rows], columns, A.shape, diagonal_only
@@ -93,25 +95,34 @@ def _axes(cones: Cones) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
-def _geometric_fit(
-    sizes: np.ndarray, first: np.ndarray, second: np.ndarray, columns: np.ndarray, problem: ConicProblem
+def _starting_units(
+    problem: ConicProblem, sizes: np.ndarray, rows: np.ndarray, columns: np.ndarray, memo: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The factors that bring the logarithms of the entries nearest to zero. The cost is one more row."""
-    from scipy.sparse.linalg import lsqr
-
-    axes, costed = len(problem.b), np.flatnonzero(problem.c)
+    """The factors of the axes, by row, and of the columns. The cost is one more row."""
+    costed = np.flatnonzero(problem.c)
     sizes = np.concatenate([sizes, abs(problem.c[costed])])
-    cost_axis = np.full(len(costed), axes)
-    unknowns = np.hstack([[first, second, axes + 1 + columns], [cost_axis, cost_axis, axes + 1 + costed]])
-    unknowns, sizes = unknowns[:, sizes > 0], sizes[sizes > 0]
-    weights = np.bincount(unknowns.ravel(), minlength=axes + len(problem.c) + 2).clip(1) ** -0.5
-    equations = sp.csr_array(
-        (weights[unknowns.T.ravel()], unknowns.T.ravel(), 3 * np.arange(len(sizes) + 1)),
-        (len(sizes), len(weights)),
+    shape = (problem.cones, len(problem.c), len(sizes))
+    if memo.get("shape") == shape and _are_alike(sizes, memo["sizes"]):
+        return memo["units"]
+    first, second = _axes(problem.cones)
+    axes = np.flatnonzero(np.bincount(first, minlength=len(first)))
+    number = np.zeros(len(first), dtype=np.intp)
+    number[axes] = np.arange(len(axes))
+    counted, cost_axis = sizes > 0, np.full(len(costed), len(axes))
+    places = [np.append(number[side][rows], cost_axis)[counted] for side in (first, second)]
+    pattern = Pattern(
+        places[0], places[1], np.append(columns, costed)[counted], len(axes) + 1, len(problem.c) + 1
     )
-    exponents = weights * lsqr(equations, -np.log2(sizes), atol=1e-5, btol=1e-5, iter_lim=200)[0]
-    factors = np.exp2(exponents.round().clip(-200, 200))
-    return factors[:axes], factors[axes + 1 :]
+    on_axes, on_columns = fit_units(pattern, sizes[counted])
+    units = np.exp2(on_axes[number].round().clip(-250, 250)), np.exp2(on_columns.round().clip(-500, 500))
+    memo.update(shape=shape, sizes=sizes, units=units)
+    return units
+
+
+def _are_alike(sizes: np.ndarray, others: np.ndarray) -> bool:
+    return (
+        bool(((sizes <= _ALIKE * others) & (others <= _ALIKE * sizes)).mean() > 0.98) if len(sizes) else True
+    )
 
 
 def _balance(
@@ -125,6 +136,7 @@ def _balance(
     axis_scale, column_scale = np.ones(shape[0]), np.ones(shape[1] + 1)
     counted = np.flatnonzero(first == second) if diagonal_only else slice(None)
     for _ in range(_PASSES):
+        check_time()
         largest = np.zeros(shape[0])
         np.maximum.at(largest, first[counted], sizes[counted])
         if not diagonal_only:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from typing import Literal, NoReturn
 
 from lmikit.errors import LmiError
@@ -18,6 +19,7 @@ class Constraint:
     strict: bool = False
     block_sizes: tuple[int, ...] = ()  # from lk.block, so that an error can name a block
     is_complex: bool = False  # `function` is [re, −im; im, re] for an LMI and [re; im] for an equality
+    _key: bytes = field(default_factory=lambda: os.urandom(8))  # a copy from another process keeps it
 
     def __bool__(self) -> NoReturn:
         raise LmiError(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from array import array
 from itertools import accumulate
-from typing import IO
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +12,7 @@ from lmikit.conic.cones import SQRT2, Cones, packed_size
 from lmikit.conic.problem import ConicProblem
 from lmikit.io.lines import MAX_ROWS, MAX_SIDE, MAX_VARIABLES, Lines
 
+_BYTES_PER_ROW = 80
 _UNSUPPORTED = {
     "INT": "integer variables (INT)",
     "CHANGE": "sequences of problems (CHANGE)",
@@ -31,8 +31,9 @@ _COORDINATES = {
 }
 
 
-def read_cbf(text: IO[str], name: str) -> ConicProblem:
-    return _Reader(Lines(text, name, comments="#")).read()
+def read_cbf(lines: Lines) -> ConicProblem:
+    lines.set_syntax(comments="#")
+    return _Reader(lines).read()
 
 
 class _Reader:
@@ -102,9 +103,9 @@ class _Reader:
 
     def _grow(self, keyword: str, size: int) -> None:
         self._sizes[keyword] += size
-        self._lines.limit(
-            f"the size of {keyword}", self._sizes[keyword], MAX_VARIABLES if "VAR" in keyword else MAX_ROWS
-        )
+        self._lines.limit("the number of variables", self._width, MAX_VARIABLES)
+        self._lines.limit("the number of rows", sum(self._sizes.values()), MAX_ROWS)
+        self._lines.require_room(sum(self._sizes.values()), _BYTES_PER_ROW)
 
     def _scalar_cones(self, keyword: str) -> None:
         lines = self._lines
@@ -147,6 +148,7 @@ class _Reader:
         first = self._sizes["VAR"] if psd == "PSDVAR" else self._sizes["CON"]
         starts = list(accumulate(map(packed_size, sides), initial=first))
         count = lines.integer(self._single(f"the count of {keyword}"), "the count")
+        in_lower_triangle: dict[tuple[int, int], bool] = {}
         for number in range(count):
             fields = lines.require(
                 f"entry {number + 1} of the {count} in {keyword}", len(kinds) + (3 if psd else 1)
@@ -158,12 +160,19 @@ class _Reader:
                     lines.fail(f"{keyword} refers to {kind}, which the file does not declare")
                 index = lines.integer(field, f"the {kind} index", 0, size - 1)
                 if kind == psd:
-                    j, i = sorted(
-                        lines.integer(f, "a matrix index", 0, sides[index] - 1) for f in fields[-3:-1]
-                    )
+                    given = [lines.integer(f, "a matrix index", 0, sides[index] - 1) for f in fields[-3:-1]]
+                    j, i = sorted(given)
                     index = starts[index] + i + j * (2 * sides[index] - j - 1) // 2
                     value *= 1.0 if i == j else SQRT2
                 row, column = (row, index) if "VAR" in kind else (index + 1, column)
+            if (
+                psd
+                and i != j
+                and in_lower_triangle.setdefault((row, column), given[0] == i) != (given[0] == i)
+            ):
+                lines.fail(
+                    "this entry's mirror image was given too; CBF takes one triangle of a symmetric matrix"
+                )
             self._store(row, column, value)
 
     def _assemble(self) -> ConicProblem:

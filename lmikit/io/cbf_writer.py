@@ -33,13 +33,11 @@ def format_cbf(problem: ConicProblem) -> str:
     sections.append(f"OBJBCOORD\n{sign * float(problem.offset) + 0.0!r}")
 
     linear, matrices = sp.coo_array(-problem.A[:scalars]), sp.coo_array(-problem.A[scalars:])
-    block, i, j = np.zeros((3, cones.rows - scalars), dtype=int)
-    for group in cones.groups:
-        rows = group.rows - scalars
-        block[rows], i[rows], j[rows] = group.blocks[:, None], group.triangle.rows, group.triangle.columns
-    weight, rows = np.where(i == j, 1.0, SQRT2), matrices.row
     sections += _section("ACOORD", linear.row, linear.col, linear.data)
     sections += _section("BCOORD", np.arange(scalars), problem.b[:scalars])
-    sections += _section("HCOORD", block[rows], matrices.col, i[rows], j[rows], matrices.data / weight[rows])
-    sections += _section("DCOORD", block, i, j, problem.b[scalars:] / weight)
+    block, i, j = cones.matrix_entries(scalars + matrices.row)
+    sections += _section("HCOORD", block, matrices.col, i, j, matrices.data / np.where(i == j, 1.0, SQRT2))
+    rows = scalars + np.flatnonzero(problem.b[scalars:])
+    block, i, j = cones.matrix_entries(rows)
+    sections += _section("DCOORD", block, i, j, problem.b[rows] / np.where(i == j, 1.0, SQRT2))
     return "\n\n".join(sections) + "\n"

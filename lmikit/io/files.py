@@ -27,12 +27,10 @@ def format_of(path: Path) -> str | None:
 def read(path: str | os.PathLike[str]) -> ConicProblem:
     """Read an SDPA sparse or CBF file, gzipped or not. Under an unknown extension the content decides."""
     path = Path(path)
-    kind = format_of(path)
-    if kind is None:
-        with open_text(path) as text:
-            kind = "cbf" if Lines(text, str(path), '#"*').fields() == ["VER"] else "sdpa"
     with open_text(path) as text:
-        return (read_cbf if kind == "cbf" else read_sdpa)(text, str(path))
+        lines = Lines(text, str(path))
+        kind = format_of(path) or ("cbf" if lines.peek() == "VER" else "sdpa")
+        return (read_cbf if kind == "cbf" else read_sdpa)(lines)
 
 
 def write(problem: Any, path: str | os.PathLike[str]) -> None:

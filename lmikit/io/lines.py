@@ -12,23 +12,29 @@ from pathlib import Path
 from typing import IO, Any, NoReturn
 
 from lmikit.errors import FileFormatError, TooLargeError
+from lmikit.limits import require_memory
 
 MAX_SIDE = 20_000
 MAX_VARIABLES = 20_000_000
 MAX_ROWS = 250_000_000  # a PSD block of side n takes n(n+1)/2
 MAX_CHARACTERS = 2**32  # after decompression
 _MAX_LINE = 2**28
+_MOST_FIELDS = 100
 
 
 class Lines:
     """Skips blank lines and comments. Errors name the file and the line last read."""
 
-    def __init__(self, text: IO[str], name: str, comments: str, separators: str = "") -> None:
-        self._text, self._name, self._comments = text, name, comments
-        self._blanks = str.maketrans(separators, " " * len(separators))
+    def __init__(self, text: IO[str], name: str) -> None:
+        self._text, self._name = text, name
+        self._held: str | None = None
         self._characters = 0
         self.number = 0
         self.is_terminated = True  # whether the last line read ends in a line break
+        self.set_syntax(comments='#"*')
+
+    def set_syntax(self, comments: str, separators: str = "") -> None:
+        self._comments, self._blanks = comments, str.maketrans(separators, " " * len(separators))
 
     def fail(self, cause: str) -> NoReturn:
         raise FileFormatError(f"{self._name}, line {max(self.number, 1)}: {cause}")
@@ -41,6 +47,9 @@ class Lines:
 
     def raw(self) -> str | None:
         """The next line that is not blank, comments included."""
+        if self._held is not None:
+            line, self._held = self._held, None
+            return line
         while True:
             try:
                 line = self._text.readline(_MAX_LINE + 1)
@@ -57,22 +66,36 @@ class Lines:
             if line := line.strip(" \t\n\f\x1a\ufeff\xa0"):
                 return line
 
-    def split(self, line: str) -> list[str]:
-        return [] if line[0] in self._comments else line.translate(self._blanks).split()
+    def require_room(self, count: int, bytes_each: int) -> None:
+        """A few bytes of a file can declare gigabytes."""
+        require_memory(float(count) * bytes_each, f"{self._name}: the sizes that it declares")
 
-    def fields(self) -> list[str] | None:
+    def split(self, line: str, most: int = _MOST_FIELDS) -> list[str]:
+        """What lies well past the `most` fields that the caller can use is left as one."""
+        return (
+            [] if line[0] in self._comments else line.translate(self._blanks).split(None, most + _MOST_FIELDS)
+        )
+
+    def fields(self, most: int = _MOST_FIELDS) -> list[str] | None:
         while (line := self.raw()) is not None:
-            if fields := self.split(line):
+            if fields := self.split(line, most):
                 return fields
         return None
 
-    def require(self, what: str, count: int | None = None) -> list[str]:
-        fields = self.fields()
+    def require(self, what: str, count: int | None = None, most: int = _MOST_FIELDS) -> list[str]:
+        fields = self.fields(most)
         if fields is None:
             self.fail(f"the file ends where {what} should be; it may be truncated")
         if count is not None and len(fields) != count:
             self.fail(f"expected {what} ({count} fields), found {len(fields)} fields")
         return fields
+
+    def peek(self) -> str:
+        """The first line that is no comment. It is kept for the next read, since a pipe cannot rewind."""
+        while (line := self.raw()) is not None and line[0] in self._comments:
+            pass
+        self._held = line
+        return line or ""
 
     def integer(self, field: str, what: str, least: float = 0, most: float = math.inf) -> int:
         try:

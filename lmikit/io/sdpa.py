@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from array import array
 from dataclasses import replace
-from typing import IO
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,12 +13,14 @@ from lmikit.conic.cones import SQRT2, Cones, packed_position, packed_size
 from lmikit.conic.lifting import lift_second_order
 from lmikit.conic.problem import ConicProblem
 from lmikit.io.lines import MAX_ROWS, MAX_SIDE, MAX_VARIABLES, Lines
+from lmikit.limits import require_memory
 
+_BYTES_PER_ROW = 24
 _SIZE = re.compile(r"([+-]?\d{1,30})([A-Za-z]?)(=.*)?")
 
 
-def read_sdpa(text: IO[str], name: str) -> ConicProblem:
-    lines = Lines(text, name, comments='"*', separators=",{}()")
+def read_sdpa(lines: Lines) -> ConicProblem:
+    lines.set_syntax(comments='"*', separators=",{}()")
     count = _count(lines, "the number of variables")
     sizes = _block_sizes(lines, _count(lines, "the number of blocks"))
     cost = _cost(lines, count)
@@ -33,6 +34,7 @@ def read_sdpa(text: IO[str], name: str) -> ConicProblem:
     (matrix, block, i, j, numbers), values = _entries(lines, count, sizes.tolist())
     row, column = np.maximum(i, j), np.minimum(i, j)
     rows = starts[block] + np.where(is_linear[block], row, packed_position(row, column, sizes[block]))
+    lines.require_room(cones.rows + count, _BYTES_PER_ROW)
     kept = _without_repeats(lines, matrix * cones.rows + rows, values, numbers)
     values = -np.where(row == column, values, SQRT2 * values)
     data = sp.csc_array((values[kept], (rows[kept], matrix[kept])), shape=(cones.rows, count + 1))
@@ -50,8 +52,8 @@ def _block_sizes(lines: Lines, count: int) -> np.ndarray:
     sizes: list[int] = []
     rows = 0
     while len(sizes) < count:
-        fields = lines.require(f"the size of block {len(sizes) + 1}")
         wanted = count - len(sizes)
+        fields = lines.require(f"the size of block {len(sizes) + 1}", most=wanted)
         if len(fields) > wanted and fields[wanted].lstrip("+-").isdigit():
             lines.fail(f"there are more block sizes than the {count} blocks declared")
         for field in fields[:wanted]:
@@ -73,8 +75,8 @@ def _block_sizes(lines: Lines, count: int) -> np.ndarray:
 def _cost(lines: Lines, count: int) -> np.ndarray:
     cost = array("d")
     while len(cost) < count:
-        fields = lines.require(f"entry {len(cost) + 1} of the {count} in c")
         wanted = count - len(cost)
+        fields = lines.require(f"entry {len(cost) + 1} of the {count} in c", most=wanted)
         if len(fields) > wanted and fields[wanted][0] in "+-.0123456789":
             lines.fail(f"c must have {count} entries, but this line brings it to {len(cost) + len(fields)}")
         cost.extend(lines.real(field, "an entry of c") for field in fields[:wanted])
@@ -85,8 +87,7 @@ def _entries(lines: Lines, count: int, sizes: list[int]) -> tuple[np.ndarray, np
     """Matrix, block, row, column (the last three from 0) and line number of each entry, and the values."""
     indices, values = array("q"), array("d")
     while (line := lines.raw()) is not None:
-        if line.upper().split()[0] in ("*INTEGER", "*INTEGER*") and len(line.split()) == 1:
-            lines.fail("integer variables (the *INTEGER section) are not supported")
+        _refuse_extensions(lines, line)
         fields = lines.split(line)
         if not fields:
             continue
@@ -107,6 +108,14 @@ def _entries(lines: Lines, count: int, sizes: list[int]) -> tuple[np.ndarray, np
     if not values:
         lines.fail("the file has no matrix entries; it may be truncated")
     return np.array(indices).reshape(-1, 5).T, np.array(values)
+
+
+def _refuse_extensions(lines: Lines, line: str) -> None:
+    """SCIP-SDP's sections look like comments, but change the problem."""
+    if line[0] == "*":
+        for mark, what in (("*INTEGER", "integer variables"), ("*RANK1", "rank constraints")):
+            if line[: len(mark)].upper() == mark:
+                lines.fail(f"{what} (the {mark} section) are not supported")
 
 
 def _without_repeats(lines: Lines, keys: np.ndarray, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -135,23 +144,22 @@ def _with_constant_as_variable(problem: ConicProblem) -> ConicProblem:
 
 def format_sdpa(problem: ConicProblem) -> str:
     """The format has no equalities, second-order cones or objective constant, so these are rewritten."""
-    problem = lift_second_order(_with_constant_as_variable(problem) if problem.offset else problem)[0]
+    require_memory(_BYTES_PER_ROW * problem.cones.rows, "writing this problem")
+    if problem.offset:
+        problem = _with_constant_as_variable(problem)
+    if problem.cones.soc:
+        problem = lift_second_order(problem)[0]
     cones = problem.cones
-    data = sp.hstack([sp.csc_array(problem.b[:, None]), problem.A], format="csr")
-    entries = sp.csc_array(sp.vstack([-data[: cones.zero], data])).tocoo()
+    data = sp.hstack([sp.csc_array(problem.b[:, None]), problem.A], format="csc")
+    entries = sp.vstack([-data[: cones.zero], data], format="csc").tocoo()
     linear = 2 * cones.zero + cones.nonneg
-    block = np.ones(cones.zero + cones.rows, dtype=int)
-    i, j = np.arange(1, len(block) + 1), np.arange(1, len(block) + 1)
-    for group in cones.groups:
-        rows = cones.zero + group.rows
-        block[rows] = group.blocks[:, None] + 1 + bool(linear)
-        i[rows], j[rows] = group.triangle.columns + 1, group.triangle.rows + 1
-    rows = entries.row
-    values = -np.where(i[rows] == j[rows], entries.data, entries.data / SQRT2)
+    is_linear = entries.row < linear
+    block, i, j = np.ones_like(entries.row), entries.row + 1, entries.row + 1
+    number, row, column = cones.matrix_entries(entries.row[~is_linear] - cones.zero)
+    block[~is_linear], i[~is_linear], j[~is_linear] = number + 1 + bool(linear), column + 1, row + 1
+    values = -np.where(i == j, entries.data, entries.data / SQRT2)
     sizes = [-linear] * bool(linear) + list(cones.psd)
-    fields = zip(
-        *(part.tolist() for part in (entries.col, block[rows], i[rows], j[rows], values)), strict=True
-    )
+    fields = zip(*(part.tolist() for part in (entries.col, block, i, j, values)), strict=True)
     body = [" ".join(map(repr, line)) for line in fields if line[-1]] or ["0 1 1 1 0.0"]
     header = [
         str(len(problem.c)),

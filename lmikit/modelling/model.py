@@ -13,7 +13,7 @@ import numpy as np
 
 from lmikit.conic.check import Tolerances
 from lmikit.conic.problem import ConicProblem
-from lmikit.errors import LmiError, ShapeError
+from lmikit.errors import LmiError, ShapeError, only_lmi_errors
 from lmikit.expressions.affine import Affine
 from lmikit.expressions.coefficients import Symbol, symbols_of
 from lmikit.expressions.constants import as_numbers, nonzeros
@@ -239,6 +239,7 @@ class Model:
     def _parameter_values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self._parameters.items()}
 
+    @only_lmi_errors()
     def compile(self) -> ConicProblem:
         """The standard form at the parameters' present values. Only the first call does the assembly."""
         return self._snapshot().compiled.at(self._parameter_values())
@@ -268,6 +269,7 @@ class Model:
         session = Session(solver, time_limit, tolerances, options)
         return solve_snapshot(self._snapshot(), self._parameter_values(), session)
 
+    @only_lmi_errors()
     def check(self, values: Mapping[str, Any]) -> Solution:
         """Check values of your own, given for every variable by name, with no solver.
 

@@ -69,7 +69,8 @@ class Solution(ConicSolution):
         for a feasible one without objective it weighs how much the constraint limits the margin.
         """
         rows = self._snapshot.rows
-        found = [k for k, row in enumerate(rows) if row.constraint is constraint or row.name == constraint]
+        key = constraint._key if isinstance(constraint, Constraint) else constraint
+        found = [k for k, row in enumerate(rows) if key in (row.constraint._key, row.name)]
         if not found:
             names = ", ".join(row.name for row in rows if not row.hidden)
             raise LmiError(f"the model has no constraint {constraint!r}; it has {names}")
@@ -143,7 +144,9 @@ def _margin(constraint: Constraint, point: Point) -> float:
 
 
 def solve_snapshot(snapshot: Snapshot, parameters: Mapping[str, float], session: Session) -> Solution:
-    answer = session.solve(snapshot.compiled.at(parameters), lambda x: snapshot.holds_strictly(x, parameters))
+    answer = session.solve(
+        lambda: snapshot.compiled.at(parameters), lambda x: snapshot.holds_strictly(x, parameters)
+    )
     values = {entry.name: getattr(answer, entry.name) for entry in fields(answer)}
     solution = Solution(**values, parameters=dict(parameters), _snapshot=snapshot)
     objective = snapshot.objective

@@ -9,20 +9,22 @@ from numbers import Real
 from typing import Any, Literal
 
 from lmikit.conic.check import Tolerances
-from lmikit.errors import LmiError
+from lmikit.errors import LmiError, only_lmi_errors
 from lmikit.expressions.variables import Parameter
+from lmikit.limits import OutOfTime
 from lmikit.modelling.model import Model
 from lmikit.modelling.solution import Solution, solve_snapshot
 from lmikit.search.bracket import Bracket, Probe
 from lmikit.search.push import push
 from lmikit.search.result import SearchResult, SearchStatus, Step
 from lmikit.solvers.protocol import Solver
-from lmikit.solving.result import Status
+from lmikit.solving.result import Status, is_borderline
 from lmikit.solving.session import Session
 
 Rescale = Callable[[Solution, float], Model | None]
 
 
+@only_lmi_errors()
 def bisect(
     model: Model,
     *,
@@ -61,7 +63,8 @@ def bisect(
         "bisection" uses the verdicts alone.
     rescale
         Called between steps with the last solution and the next value. It may return an equivalent model,
-        in better coordinates and with a parameter of the same name, to be used from then on.
+        in better coordinates and with a parameter of the same name, to be used from then on. Once a
+        value is feasible, it takes the place of lmikit's own centring.
     accept
         A further check. A certificate that it rejects counts as a solver failure.
     progress
@@ -120,12 +123,6 @@ def _check_settings(
         raise LmiError(f"max_solves must be a positive integer, not {max_solves!r}")
 
 
-def _is_borderline(solution: Solution) -> bool:
-    """Infeasible because the best margin is zero to within the tolerance, and not clearly negative."""
-    estimate = solution._estimate
-    return solution.status is Status.INFEASIBLE and estimate is not None and estimate.high > -1e-7
-
-
 class _Search:
     def __init__(
         self,
@@ -163,6 +160,7 @@ class _Search:
             self._session.forget()
             if self._last is not None and self._last.is_feasible:
                 bracket.forget_doubts()
+        self._session.recentres = rescale is None or bracket.best is None
         self._session.needs_slope = bracket.use_slopes and position < bracket.ceiling
         solution = self._last = self._solve(value)
         margin, slope = self._probe(solution, position)
@@ -172,7 +170,7 @@ class _Search:
             if certified is None:
                 status, reason = Status.UNKNOWN, "the certificate did not pass the further check"
         if status is Status.INFEASIBLE:
-            (bracket.borderline if _is_borderline(solution) else bracket.infeasible).append(position)
+            (bracket.borderline if is_borderline(solution) else bracket.infeasible).append(position)
         elif certified is None:
             bracket.failed.append(position)
         warm_start = solution.warm_start if rescaled is None else "rescaled"
@@ -195,19 +193,26 @@ class _Search:
 
     def _solve(self, value: float) -> Solution:
         parameters = {**self._model._parameter_values(), self._name: value}
-        compiled = self._snapshot.compiled
+        try:
+            with self._session.limits():
+                compiled = self._snapshot.compiled
+        except OutOfTime:
+            return self._no_verdict("the time limit was reached while compiling", parameters)
         try:
             if not abs(compiled.weights(parameters)).max() < 1e150:
                 raise LmiError(f"a coefficient overflows at {self._name} = {value:g}")
         except LmiError as error:
-            return Solution(Status.UNKNOWN, str(error), parameters=parameters, _snapshot=self._snapshot)
+            return self._no_verdict(str(error), parameters)
         return solve_snapshot(self._snapshot, parameters, self._session)
+
+    def _no_verdict(self, reason: str, parameters: dict[str, float]) -> Solution:
+        return Solution(Status.UNKNOWN, reason, parameters=parameters, _snapshot=self._snapshot)
 
     def _probe(self, solution: Solution, position: float) -> tuple[float | None, float | None]:
         estimate = solution._estimate
         if estimate is None or solution.status is Status.UNKNOWN:
             return None, None
-        if _is_borderline(solution):
+        if is_borderline(solution):
             return estimate.value, None
         slope = solution.margin_slope(self._name)
         is_sharp = estimate.high - estimate.low < abs(estimate.value)

@@ -15,7 +15,7 @@ from lmikit.conic.margin import Iterate
 from lmikit.conic.presolve import reduce_to_full_rank
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
-from lmikit.solvers.protocol import RawResult, Request
+from lmikit.solvers.protocol import PointTest, RawResult, Request
 
 Solve = Callable[[ConicProblem, Request], RawResult]
 
@@ -63,6 +63,23 @@ def square_layout(cones: Cones) -> sp.csr_array:
     )
 
 
+def mapped_back(
+    request: Request, back: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+) -> Request:
+    """The request for a transformed problem, whose points `back` takes to the original's. It has no start."""
+
+    def through(test: PointTest | None) -> PointTest | None:
+        return None if test is None else lambda x, y: test(*back(x, y))
+
+    return replace(
+        request,
+        previous=None,
+        interior=None,
+        is_enough=through(request.is_enough),
+        accepts=through(request.accepts),
+    )
+
+
 def _spread(values: np.ndarray | None, positions: np.ndarray, size: int) -> np.ndarray:
     full = np.zeros(size)
     full[positions] = values
@@ -84,14 +101,8 @@ def solve_with_full_rank(solve: Solve, problem: ConicProblem, request: Request) 
             return point
         return Iterate(np.zeros(len(columns)), point.y[rows], point.s[rows])
 
-    is_enough = request.is_enough
-    inner = replace(
-        request,
-        previous=restrict(request.previous),
-        interior=restrict(request.interior),
-        is_enough=is_enough
-        and (lambda x, y: is_enough(_spread(x, columns, width), _spread(y, rows, height))),
-    )
+    inner = mapped_back(request, lambda x, y: (_spread(x, columns, width), _spread(y, rows, height)))
+    inner = replace(inner, previous=restrict(request.previous), interior=restrict(request.interior))
     result = _solve_determined(reduced) if len(columns) == reduced.cones.zero else solve(reduced, inner)
     return replace(
         result,
@@ -138,7 +149,7 @@ def solve_without_equalities(solve: Solve, problem: ConicProblem, request: Reque
         problem.b[zero:] - A[:, fixed] @ shift,
         replace(problem.cones, zero=0),
     )
-    result = solve(reduced, replace(request, previous=None, interior=None, is_enough=None))
+    result = solve(reduced, Request(request.options, request.deadline, memo=request.memo))
     x, y = result.x, result.y
     if x is not None:
         x = np.concatenate([shift * (result.claim != "unbounded") - slopes @ x, x])[np.argsort(order)]
@@ -152,9 +163,5 @@ def solve_without_second_order(solve: Solve, problem: ConicProblem, request: Req
     if not problem.cones.soc:
         return solve(problem, request)
     lifted, lift = lift_second_order(problem)
-    is_enough = request.is_enough
-    inner = replace(
-        request, previous=None, interior=None, is_enough=is_enough and (lambda x, y: is_enough(x, lift.T @ y))
-    )
-    result = solve(lifted, inner)
+    result = solve(lifted, mapped_back(request, lambda x, y: (x, lift.T @ y)))
     return replace(result, y=None if result.y is None else lift.T @ result.y)

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,7 +11,9 @@ from lmikit.conic.cones import Cones, packed_size, triangle
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
 from lmikit.solvers.adapters import check_option_names
+from lmikit.solvers.isolation import LONG_STRETCH, solve_in_child
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
+from lmikit.solvers.signals import relaying_signals
 
 _CLAIMS: dict[str, Claim] = {
     "Solved": "optimal",
@@ -29,6 +27,7 @@ _DEFAULTS = {
     **dict.fromkeys(["tol_feas", "tol_gap_abs", "tol_gap_rel"], 1e-9),
     **dict.fromkeys(["tol_infeas_abs", "tol_infeas_rel"], 1e-10),
 }
+_ITERATIONS = 15
 _UNDECOMPOSED_MEMORY = 5e8
 _BYTES_PER_KKT_ENTRY = 50.0
 
@@ -83,9 +82,14 @@ class Clarabel:
         return [{"chordal_decomposition_enable": False}] if 0 < memory < _UNDECOMPOSED_MEMORY else []
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
-        with _stop_on_ctrl_c() as interrupted:
+        if self.estimate(problem).seconds > _ITERATIONS * LONG_STRETCH:
+            return solve_in_child(self.name, problem, request)
+        return self.solve_here(problem, request)
+
+    def solve_here(self, problem: ConicProblem, request: Request) -> RawResult:
+        with relaying_signals(defer=True) as raised:
             solver, warm_start = self._prepare(problem, request)
-            solver.set_termination_callback(lambda _: interrupted.is_set() or request.seconds_left() <= 0)
+            solver.set_termination_callback(lambda _: bool(raised) or request.seconds_left() <= 0)
             answer = solver.solve()
         y = np.empty(len(problem.b))
         y[row_order(problem.cones)] = answer.z
@@ -132,20 +136,3 @@ def _clique_sizes(used: np.ndarray, side: int) -> list[int]:
     rank = np.argsort(reverse_cuthill_mckee(graph + graph.T, symmetric_mode=True))
     band = int(abs(rank[rows] - rank[columns]).max(initial=0)) + 1
     return [side] if 2 * band > side else [2 * band] * (side // band)
-
-
-@contextmanager
-def _stop_on_ctrl_c() -> Iterator[threading.Event]:
-    """Clarabel's callback swallows KeyboardInterrupt, so Ctrl-C sets a flag and is raised afterwards."""
-    interrupted = threading.Event()
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield interrupted
-        return
-    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if interrupted.is_set():
-        raise KeyboardInterrupt

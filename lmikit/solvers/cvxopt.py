@@ -13,6 +13,7 @@ from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
 from lmikit.solvers.adapters import check_option_names, interior_start, solve_with_full_rank, square_layout
 from lmikit.solvers.cvxopt_kkt import KktSolver, SchurKktSolver, Watch
+from lmikit.solvers.isolation import LONG_STRETCH, solve_in_child
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
 from lmikit.solvers.threads import single_blas_thread
 
@@ -71,6 +72,13 @@ class Cvxopt:
         check_option_names(self.name, request.options, _OPTIONS)
         if request.options.get("kktsolver", "schur") not in ("schur", *_STOCK):
             raise LmiError(f"cvxopt's kktsolver is one of schur, {', '.join(_STOCK)}")
+        rows, columns = map(float, problem.A.shape)
+        uses_stock = bool(problem.cones.soc) or request.options.get("kktsolver", "schur") != "schur"
+        if uses_stock and 2e-10 * rows * columns**2 > LONG_STRETCH:
+            return solve_in_child(self.name, problem, request)
+        return self.solve_here(problem, request)
+
+    def solve_here(self, problem: ConicProblem, request: Request) -> RawResult:
         with single_blas_thread():
             return solve_with_full_rank(self._solve, problem, request)
 

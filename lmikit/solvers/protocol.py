@@ -13,6 +13,7 @@ from lmikit.conic.margin import Iterate
 from lmikit.conic.problem import ConicProblem
 
 Claim = Literal["optimal", "infeasible", "unbounded", "unknown"]
+PointTest = Callable[[np.ndarray, np.ndarray], bool]  # of a primal and a dual point
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,9 @@ class Request:
     deadline: float | None = None  # on the clock of time.monotonic
     previous: Iterate | None = None  # the answer to a nearby problem of the same shape
     interior: Iterate | None = None  # a well-centred start, given only if the optimum is bounded
-    is_enough: Callable[[np.ndarray, np.ndarray], bool] | None = None  # may the solver stop at (x, y)?
+    is_enough: PointTest | None = None  # may the solver stop at (x, y)?
     memo: dict[str, Any] = field(default_factory=dict)  # kept between the steps of a search
+    accepts: PointTest | None = None  # if not, more accuracy would help
 
     def seconds_left(self) -> float:
         return np.inf if self.deadline is None else self.deadline - time.monotonic()

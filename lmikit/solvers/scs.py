@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import sys
+import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import scipy.sparse as sp
 
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
+from lmikit.solvers.isolation import LONG_STRETCH, solve_in_child
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
 
 _CLAIMS: dict[int, Claim] = {1: "optimal", -1: "unbounded", -2: "infeasible"}
@@ -38,6 +41,11 @@ class Scs:
         return Estimate(_ITERATIONS * per_iteration, 200.0 * problem.A.nnz + 500.0 * sum(problem.A.shape))
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
+        if _set_up_seconds(problem) > LONG_STRETCH:
+            return solve_in_child(self.name, problem, request)
+        return self.solve_here(problem, request)
+
+    def solve_here(self, problem: ConicProblem, request: Request) -> RawResult:
         import scs
 
         settings = {**_DEFAULTS, **request.options}
@@ -52,10 +60,12 @@ class Scs:
         start = request.previous._asdict() if request.previous else {}
         warm_start = "iterates" if start else "none"
         budget, done = settings.get("max_iters", _ITERATIONS), 0
+        if own_limit := settings.get("time_limit_secs"):  # for all the legs together
+            request = replace(request, deadline=time.monotonic() + min(own_limit, request.seconds_left()))
         while True:
             # SCS has no callback, so it runs in legs of growing length, with a look at the point between.
             leg = min(max(_FIRST_LEG, done // 2), budget - done) if request.is_enough else budget
-            seconds = min(request.seconds_left(), settings.get("time_limit_secs") or np.inf)
+            seconds = request.seconds_left()
             solver.update(max_iters=leg, time_limit_secs=max(seconds, 1e-6) if seconds < np.inf else 0.0)
             answer = solver.solve(**start)
             start, info, x, y = {}, answer["info"], answer["x"], answer["y"]
@@ -73,6 +83,16 @@ class Scs:
             ):
                 break
         return RawResult(claim, info["status"], x, y, done, warm_start)
+
+
+def _set_up_seconds(problem: ConicProblem) -> float:
+    """The factorisation, and the 25 iterations between two looks at the clock."""
+    lengths = np.bincount(problem.A.indices, minlength=1).astype(float)
+    return (
+        3e-7 * problem.A.nnz
+        + 1e-10 * (lengths**2).sum()
+        + 5e-8 * sum(float(side) ** 3 for side in problem.cones.psd)
+    )
 
 
 def _caught_ctrl_c() -> bool:

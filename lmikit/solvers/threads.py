@@ -10,7 +10,7 @@ from typing import Any
 
 _lock = threading.Lock()
 _holders = 0
-_limiter: Any = None
+_callers: list[int] = []
 
 
 @cache
@@ -21,16 +21,24 @@ def _controller() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _set_threads(counts: list[int]) -> None:
+    """threadpoolctl lets only one thread make changes, until that thread leaves its last `limit` block."""
+    with _controller().select(internal_api=[]).limit(limits=None):
+        for library, count in zip(_controller().lib_controllers, counts, strict=True):
+            library.set_num_threads(count)
+
+
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
     """NumPy and SciPy each have a pool of spinning threads, and small calls alternate between them.
 
     The limit is process-wide, so concurrent solves share it and the last to finish lifts it.
     """
-    global _holders, _limiter
+    global _holders
     with _lock:
         if not _holders:
-            _limiter = _controller().limit(limits=1)
+            _callers[:] = [library.num_threads for library in _controller().lib_controllers]
+            _set_threads([1] * len(_callers))
         _holders += 1
     try:
         yield
@@ -38,7 +46,7 @@ def single_blas_thread() -> Iterator[None]:
         with _lock:
             _holders -= 1
             if not _holders:
-                _limiter.restore_original_limits()
+                _set_threads(_callers)
 
 
 @contextmanager
@@ -46,10 +54,10 @@ def callers_blas_threads() -> Iterator[None]:
     """Inside `single_blas_thread`, for one large call that gains from the caller's threads."""
     with _lock:
         if _holders:
-            _limiter.restore_original_limits()
+            _set_threads(_callers)
     try:
         yield
     finally:
         with _lock:
             if _holders:
-                _controller().limit(limits=1)
+                _set_threads([1] * len(_callers))

@@ -85,3 +85,9 @@ class ConicSolution:
             f"{self.status}{objective} ({self.solver}, {self.iterations} "
             f"iterations, {self.seconds:.3g} s){reason}"
         )
+
+
+def is_borderline(result: ConicSolution) -> bool:
+    """Infeasible because the best margin is zero to within the tolerance, and not clearly negative."""
+    estimate = result._estimate
+    return result.status is Status.INFEASIBLE and estimate is not None and estimate.high > -1e-7

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from lmikit.conic.problem import ConicProblem
-from lmikit.errors import LmiError, TooLargeError
+from lmikit.errors import LmiError
+from lmikit.limits import machine_memory, require_memory
 from lmikit.solvers.protocol import Estimate, Solver
 from lmikit.solvers.registry import available_solvers, get_solver
 
@@ -18,49 +15,26 @@ _AUTO = ("native", "clarabel", "cvxopt", "scs")
 # A fallback may be expected to take this long, or this many times the first choice, and no longer.
 _FALLBACK_SECONDS = 5.0
 _FALLBACK_RATIO = 10.0
+_QUICK_SECONDS = 0.1
 # Another solver displaces native only if it is expected to be this much faster. On strict problems, where
 # native alone stops early and reaches the smallest margins, it must also save this many seconds.
 _DISPLACING_RATIO = 2.0
 _DISPLACING_SECONDS = 0.02
 
 
-@cache
-def machine_memory() -> float:
-    """Bytes of memory: the machine's, or the container's limit if that is less."""
-    if not hasattr(os, "sysconf"):
-        import psutil
-
-        return float(psutil.virtual_memory().total)
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return float(min(limits))
-
-
 def _estimate(solver: Solver, problem: ConicProblem) -> Estimate:
     return solver.estimate(problem) if hasattr(solver, "estimate") else Estimate(0.0, 0.0)
 
 
-def _refusal(name: str, memory: float) -> TooLargeError:
-    return TooLargeError(
-        f"{name} would need about {memory / 1e9:.3g} GB for this problem, and this machine has "
-        f"{machine_memory() / 1e9:.3g} GB; use a smaller problem or another solver"
-    )
-
-
 def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
     # Checking an answer takes whole matrices, whichever solver gave it.
-    checking = 120.0 * sum(float(side) ** 2 for side in problem.cones.psd)
-    if checking > machine_memory():
-        raise _refusal("any solver", checking)
+    require_memory(120.0 * sum(float(side) ** 2 for side in problem.cones.psd), "any solver")
     solvers = [get_solver(name) for name in (_AUTO if solver == "auto" else [solver])]
     estimates = {candidate.name: _estimate(candidate, problem) for candidate in solvers}
-    fitting = [candidate for candidate in solvers if estimates[candidate.name].memory <= machine_memory()]
-    if not fitting:
-        name = min(estimates, key=lambda name: estimates[name].memory)
-        raise _refusal(name, estimates[name].memory)
-
+    leanest = min(estimates, key=lambda name: estimates[name].memory)
+    require_memory(estimates[leanest].memory, leanest, "use a smaller problem or another solver")
+    memory = machine_memory()
+    fitting = [each for each in solvers if estimates[each.name].memory <= memory or each.name == leanest]
     least_saving = _DISPLACING_SECONDS if problem.strict.any() else 0.0
 
     def handicapped(candidate: Solver) -> float:
@@ -70,6 +44,10 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
     first, *others = sorted(fitting, key=handicapped)
     allowed = max(_FALLBACK_SECONDS, _FALLBACK_RATIO * estimates[first.name].seconds)
     return [first, *(other for other in others if estimates[other.name].seconds <= allowed)]
+
+
+def is_quick(solver: Solver, problem: ConicProblem) -> bool:
+    return _estimate(solver, problem).seconds <= _QUICK_SECONDS
 
 
 def check_options(solver: str | Solver, options: Mapping[str, Any]) -> None:
@@ -84,13 +62,9 @@ def check_options(solver: str | Solver, options: Mapping[str, Any]) -> None:
         )
 
 
-def attempts(
-    solver: str | Solver, solvers: list[Solver], problem: ConicProblem, options: Mapping[str, Any]
-) -> Iterator[tuple[Solver, dict[str, Any]]]:
-    """Each solver with the user's options, and then with its more careful ones, which never override them."""
-    for candidate in solvers:
-        chosen = dict(options.get(candidate.name, {}) if solver == "auto" else options)
-        yield candidate, chosen
-        for retry in candidate.retries(problem) if hasattr(candidate, "retries") else []:
-            if not retry.keys() & chosen.keys():
-                yield candidate, {**retry, **chosen}
+def attempts(solver: Solver, problem: ConicProblem, options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """The user's options, and then the solver's more careful ones, which never override them."""
+    yield dict(options)
+    for retry in solver.retries(problem) if hasattr(solver, "retries") else []:
+        if not retry.keys() & options.keys():
+            yield {**retry, **options}

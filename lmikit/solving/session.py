@@ -4,24 +4,32 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from lmikit.conic.check import Checker, Tolerances
+from lmikit.conic.check import Tolerances
 from lmikit.conic.margin import Iterate
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.scaling import equilibrate
-from lmikit.errors import LmiError
-from lmikit.solvers.protocol import RawResult, Request, Solver
+from lmikit.errors import LmiError, only_lmi_errors
+from lmikit.limits import OutOfTime, until
+from lmikit.solvers.protocol import Request, Solver
 from lmikit.solvers.registry import get_solver
-from lmikit.solving.judges import Confirm, Judge, MarginJudge
-from lmikit.solving.result import Attempt, ConicSolution, Status
-from lmikit.solving.second_opinion import holds_in, may_depend_on_units, overturns
-from lmikit.solving.selection import attempts, check_options, choose_solvers
+from lmikit.solving.calling import call_solver
+from lmikit.solving.inside import pulled_inside, with_small_slacks
+from lmikit.solving.judges import Answer, Confirm, Judge, MarginJudge, is_settled
+from lmikit.solving.recentring import carried_on, confirmed, is_close, is_in_doubt, shortfall
+from lmikit.solving.result import Attempt, ConicSolution, Status, is_borderline
+from lmikit.solving.selection import attempts, check_options, choose_solvers, is_quick
+
+Finish = Callable[[ConicSolution, Solver], ConicSolution]
+
+_LATE = "the time limit was reached"
 
 
 def deadline_after(time_limit: float | None) -> float | None:
@@ -49,7 +57,8 @@ class Session:
         self._deadline = deadline_after(time_limit)
         self._searching = searching
         self.needs_slope = False  # go on past the first certificate, until the margin is roughly known
-        self._geometric: bool | None = None  # the kind of scaling, once a search has found a point with it
+        self.recentres = True  # unless the caller changes the coordinates itself
+        self._units: dict[type, dict[str, Any]] = {}
         self._memo: dict[str, Any] = {}
         self.forget()
 
@@ -57,101 +66,144 @@ class Session:
     def out_of_time(self) -> bool:
         return self._deadline is not None and time.monotonic() >= self._deadline
 
+    def limits(self) -> AbstractContextManager[None]:
+        """Inside it, long steps raise OutOfTime at this session's time limit."""
+        return until(self._deadline)
+
     def forget(self) -> None:
         """Start the next solve cold."""
         self._previous: tuple[Judge, Iterate] | None = None
 
-    def solve(self, problem: ConicProblem, confirm: Confirm = lambda x: True) -> ConicSolution:
-        """`confirm` is a further test of strict feasibility."""
-        started = time.perf_counter()
-        self._solvers, self._attempts = choose_solvers(self._solver, problem), list[Attempt]()
-        if not problem.c.any():
-            result = self._find_point(problem, confirm)
-            if result.is_feasible and problem.offset:
-                result = replace(
-                    result, status=Status.OPTIMAL, objective=problem.objective(np.zeros(len(problem.c)))
-                )
-        else:
-            result = self._optimise(problem, confirm)
+    def solve(
+        self, problem: ConicProblem | Callable[[], ConicProblem], confirm: Confirm = lambda x: True
+    ) -> ConicSolution:
+        """A function may stand for the problem, and compiles it. `confirm` is a further strict test."""
+        started, self._attempts = time.perf_counter(), list[Attempt]()
+        try:
+            with self.limits(), only_lmi_errors(), np.errstate(all="ignore"):
+                result = self._solve(problem() if callable(problem) else problem, confirm)
+        except OutOfTime:
+            result = ConicSolution(Status.UNKNOWN, f"{_LATE} before a solver could start")
         return replace(result, attempts=tuple(self._attempts), seconds=time.perf_counter() - started)
 
+    def _solve(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
+        self._solvers = choose_solvers(self._solver, problem)
+        if problem.c.any():
+            return self._optimise(problem, confirm)
+        result = self._find_point(problem, confirm)
+        if result.is_feasible and problem.offset:
+            return replace(
+                result, status=Status.OPTIMAL, objective=problem.objective(np.zeros(len(problem.c)))
+            )
+        return result
+
     def _find_point(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
-        margin_judge = partial(MarginJudge, confirm=confirm, sharp=self.needs_slope)
         problem = replace(problem, c=np.zeros(len(problem.c)))
-        return self._settle(problem, margin_judge if problem.strict.any() else Judge)[0]
+        scaling = equilibrate(problem, self._units.setdefault(MarginJudge, {}))
+        if not problem.strict.any():
+            return self._settle(Judge(problem, scaling, self._tolerances))
+        return self._settle(MarginJudge(problem, scaling, self._tolerances, confirm, self.needs_slope))
 
     def _optimise(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
-        result, judge = self._settle(problem, Judge)
-        if result.status is Status.INFEASIBLE or (
-            result.status is Status.UNKNOWN and not problem.strict.any()
-        ):
-            return result
-        if (
-            result.is_feasible
-            and result.x is not None
-            and judge.checker.holds_strictly(result.x)
-            and confirm(result.x)
-        ):
-            return result
-        # A ray proves nothing without a feasible point, and an optimum on the boundary needs one inside.
-        inner = self._find_point(problem, confirm)
-        if not inner.is_feasible or inner.x is None:
-            return inner
-        if result.status is Status.UNBOUNDED:
-            return result
-        return _pull_inside(problem, judge.checker, confirm, result, inner.x)
+        judge = Judge(problem, equilibrate(problem, self._units.setdefault(Judge, {})), self._tolerances)
+        find_point = cache(lambda: self._find_point(problem, confirm))
 
-    def _settle(self, problem: ConicProblem, make_judge: Callable[..., Judge]) -> tuple[ConicSolution, Judge]:
-        """The verdict, with a second opinion where it may be an effect of the units."""
-        judge = make_judge(problem, equilibrate(problem, bool(self._geometric)), self._tolerances)
-        result = self._run(judge)
-        if self._geometric is None and result.is_feasible and self._searching:
-            self._geometric = False
-        if self._geometric is not None or not may_depend_on_units(result, judge):
-            return result, judge
-        units = equilibrate(problem, geometric=True)
-        if holds_in(units, result, judge):
-            return result, judge
-        self.forget()
-        rival = make_judge(problem, units, self._tolerances)
-        second = self._run(rival)
-        if overturns(second, rival, result):
-            self._geometric = True if self._searching else None
-            return second, rival
-        self.forget()
-        # A margin's verdict promises no more than its tolerance, but a ray in doubt proves nothing.
-        is_unsettled = second.status is Status.UNKNOWN and result._estimate is None
-        return (second, rival) if is_unsettled else (result, judge)
-
-    def _run(self, judge: Judge) -> ConicSolution:
-        best = None
-        for solver, options in attempts(self._solver, self._solvers, judge.problem, self._options):
-            previous = self._warm_point(judge) if best is None else None
-            result = self._attempt(
-                judge,
-                solver,
-                Request(options, self._deadline, previous, judge.interior, judge.is_enough, self._memo),
-            )
+        def finish(result: ConicSolution, solver: Solver) -> ConicSolution:
+            """A ray proves nothing without a feasible point, and an optimum on the boundary needs one inside."""
+            x, is_unknown = result.x, result.status is Status.UNKNOWN
+            if result.status is Status.INFEASIBLE or (is_unknown and not problem.strict.any()):
+                return result
+            if result.is_feasible and x is not None and judge.checker.holds_strictly(x) and confirm(x):
+                return result
+            inner = find_point()
+            if is_unknown and is_borderline(inner) and judge.is_nearly_feasible(result):
+                return result  # the points that come so near may be too large for a margin to show
+            if not inner.is_feasible or inner.x is None:
+                return inner
+            if result.status is Status.UNBOUNDED:
+                return result
+            pulled = pulled_inside(problem, judge.checker, confirm, result, inner.x)
             if (
-                previous is not None
-                and result.status is Status.UNKNOWN
-                and result.warm_start != "none"
+                pulled.status is Status.OPTIMAL
+                or x is None
+                or self.out_of_time
+                or is_close(pulled)
+                or not is_close(result)
+            ):
+                return pulled
+            again = self._persist(
+                solver, Judge(with_small_slacks(problem, judge.scaling, x), judge.scaling, self._tolerances)
+            )
+            if again.x is None or again.status is Status.UNBOUNDED:
+                return pulled
+            return min(
+                pulled,
+                pulled_inside(problem, judge.checker, confirm, replace(result, x=again.x), inner.x),
+                key=shortfall,
+            )
+
+        return self._settle(judge, finish)
+
+    def _settle(self, judge: Judge, finish: Finish = lambda result, _: result) -> ConicSolution:
+        """Each solver in turn, until one settles the problem or comes so close that the next would not pay."""
+        unsettled: list[ConicSolution] = []
+        for solver in self._solvers:
+            if any(r.is_feasible and is_close(r) for r in unsettled) and not is_quick(solver, judge.problem):
+                continue
+            result = finish(self._persist(solver, judge), solver)
+            if is_settled(result, judge.original):
+                return result
+            unsettled.append(result)
+            if self.out_of_time:
+                break
+        best = min(unsettled, key=shortfall)
+        return replace(best, reason=f"{_LATE}; {best.reason}") if self.out_of_time else best
+
+    def _persist(self, solver: Solver, judge: Judge) -> ConicSolution:
+        """One solver, first in the equilibrated coordinates and then in better ones."""
+        answer, run = self._run(solver, judge), partial(self._run, solver, is_centred=True)
+        try:
+            if self.recentres and is_in_doubt(answer):
+                answer = confirmed(answer, run)
+            elif self.recentres and hasattr(solver, "estimate"):  # else dense data may be too much for it
+                answer = carried_on(answer, run)
+        except OutOfTime:
+            if is_in_doubt(answer):
+                return ConicSolution(Status.UNKNOWN, f"`{answer.result.status}` was not confirmed")
+        if not is_settled(answer.result, judge.original) and not self.out_of_time:
+            nil = answer.judge.verdict(answer.x, answer.y, settles_for_zero=True)
+            if nil.status is Status.OPTIMAL:
+                return replace(nil, solver=answer.result.solver, solver_status=answer.result.solver_status)
+        return answer.result
+
+    def _run(self, solver: Solver, judge: Judge, is_centred: bool = False) -> Answer:
+        """The solver's first answer that settles the problem, or its best."""
+        if is_centred and self.out_of_time:
+            raise OutOfTime
+        options = self._options.get(solver.name, {}) if self._solver == "auto" else self._options
+        answers: list[Answer] = []
+        for settings in attempts(solver, judge.problem, options):
+            previous = None if answers or is_centred else self._warm_point(judge)
+            request = Request(
+                settings, self._deadline, previous, judge.interior, judge.is_enough, self._memo, judge.accepts
+            )
+            answer = self._attempt(judge, solver, request)
+            if (
+                answer.result.status is Status.UNKNOWN
+                and answer.result.warm_start != "none"
                 and not self.out_of_time
             ):
-                result = self._attempt(
-                    judge,
-                    solver,
-                    Request(options, self._deadline, None, judge.interior, judge.is_enough, self._memo),
-                )
-            if result.status is not Status.UNKNOWN and not (
-                result.status is Status.FEASIBLE and judge.original.c.any()
-            ):
-                return result
-            best = result if best is None else min(best, result, key=_shortfall)
-            if self.out_of_time:
-                return replace(best, reason=f"the time limit was reached; {best.reason}")
-        assert best is not None
-        return best
+                answer = self._attempt(judge, solver, replace(request, previous=None))
+            answers.append(answer)
+            if is_settled(answer.result, judge.original) or self.out_of_time or is_centred:
+                break
+        if is_centred:
+            self.forget()
+        return (
+            answer
+            if is_settled(answer.result, judge.original)
+            else min(answers, key=lambda a: shortfall(a.result))
+        )
 
     def _warm_point(self, judge: Judge) -> Iterate | None:
         """The last iterate, if the problem has kept its shape and nearly its scaling."""
@@ -166,12 +218,11 @@ class Session:
         changed = (old.scaling.rows != judge.scaling.rows).mean() if len(judge.scaling.rows) else 0.0
         return point if changed < 0.5 else None
 
-    def _attempt(self, judge: Judge, solver: Solver, request: Request) -> ConicSolution:
+    def _attempt(self, judge: Judge, solver: Solver, request: Request) -> Answer:
         started, problem = time.perf_counter(), judge.problem
-        raw = _call(solver, problem, request)
-        x, y = _usable(raw.x, len(problem.c)), _usable(raw.y, len(problem.b))
-        with np.errstate(all="ignore"):
-            result = judge.verdict(x, y)
+        raw = call_solver(solver, problem, request)
+        x, y = raw.x, raw.y
+        result = judge.verdict(x, y)
         self._previous = None
         if (
             self._searching
@@ -180,68 +231,9 @@ class Session:
             and raw.claim not in ("infeasible", "unbounded")
         ):
             self._previous = (judge, Iterate(x, y, problem.b - problem.A @ x))
-        seconds = time.perf_counter() - started
-        self._attempts.append(
-            Attempt(
-                solver.name,
-                dict(request.options),
-                raw.claim,
-                raw.status,
-                result.status,
-                raw.iterations,
-                seconds,
-            )
-        )
-        reason = (
-            f"{result.reason} ({solver.name} said: {raw.status})"
-            if result.status is Status.UNKNOWN
-            else result.reason
-        )
-        return replace(
-            result, reason=reason, solver=solver.name, solver_status=raw.status, warm_start=raw.warm_start
-        )
-
-
-def _call(solver: Solver, problem: ConicProblem, request: Request) -> RawResult:
-    if not problem.A.count_nonzero() and 0 in problem.A.shape:
-        from lmikit.solvers.adapters import solve_with_full_rank
-
-        return solve_with_full_rank(
-            solver.solve, problem, request
-        )  # presolve settles it; some solvers would raise
-    try:
-        return solver.solve(problem, request)
-    except (LmiError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a Rust panic is no Exception
-        return RawResult("unknown", f"failed with {type(error).__name__}: {error}")
-
-
-def _usable(vector: Any, size: int) -> np.ndarray | None:
-    vector = np.asarray(vector, dtype=float)
-    return vector if vector.shape == (size,) and (abs(vector) < 1e100).all() else None
-
-
-def _shortfall(result: ConicSolution) -> tuple[bool, float]:
-    residuals = result.residuals
-    return not result.is_feasible, residuals.gap + residuals.dual if result.is_feasible else residuals.primal
-
-
-def _pull_inside(
-    problem: ConicProblem, checker: Checker, confirm: Confirm, outer: ConicSolution, inside: np.ndarray
-) -> ConicSolution:
-    """The first strictly feasible point on the way from the optimum to a point inside."""
-    x = inside
-    if outer.x is not None:
-        blends = (outer.x + share * (inside - outer.x) for share in np.geomspace(1e-13, 0.5, 28))
-        x = next((blend for blend in blends if checker.is_feasible(blend) and confirm(blend)), inside)
-    residuals = checker.residuals(x, outer.y)
-    status, reason = Status.OPTIMAL, ""
-    if not checker.is_optimal(residuals):
-        status, reason = (
-            Status.FEASIBLE,
-            f"optimality is not shown: dual residual {residuals.dual:.1e}, gap {residuals.gap:.1e}",
-        )
-    return replace(
-        outer, status=status, reason=reason, x=x, objective=problem.objective(x), residuals=residuals
-    )
+        facts = (raw.claim, raw.status, result.status, raw.iterations, time.perf_counter() - started)
+        self._attempts.append(Attempt(solver.name, dict(request.options), *facts))
+        if result.status is Status.UNKNOWN:
+            result = replace(result, reason=f"{result.reason} ({solver.name} said: {raw.status})")
+        result = replace(result, solver=solver.name, solver_status=raw.status, warm_start=raw.warm_start)
+        return Answer(result, judge, x, y)

@@ -145,12 +145,14 @@ def test_rescaling_and_a_further_check():
 
 
 def test_slopes_and_pushing_save_solves():
-    model, alpha = decay(A)
-    root, plain = (
-        lk.bisect(model, maximize=alpha, lower=0, method=method) for method in ("root", "bisection")
-    )
-    assert len(root.history) <= 0.6 * len(plain.history)
-    assert root.history[0].certified > root.history[0].value
+    solves = {"root": 0, "bisection": 0}
+    for speed in (0.3, 1.0, 2.0, 7.0):
+        model, alpha = decay(speed * A)
+        for method in solves:
+            solves[method] += len(lk.bisect(model, maximize=alpha, lower=0, method=method).history)
+    assert solves["root"] <= 0.6 * solves["bisection"]
+    first = lk.bisect(model, maximize=alpha, lower=0).history[0]
+    assert first.certified > first.value
 
 
 def test_sensitivity_to_another_parameter():

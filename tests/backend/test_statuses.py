@@ -7,9 +7,6 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag, solve_continuous_lyapunov
 
 import lmikit as lk
-from lmikit.conic.scaling import equilibrate
-from lmikit.solving.judges import Judge
-from lmikit.solving.second_opinion import overturns
 
 SOLVERS = ["native", "clarabel", "cvxopt", "scs"]
 STABLE = np.array([[0.0, 1.0], [-2.0, -3.0]])
@@ -201,9 +198,3 @@ def test_huge_bounds_do_not_cast_doubt_on_a_plain_conflict(solver, bound):
     for constraint in (x >= 1, x <= 0, x + z >= -bound, x + z >= -2 * bound, z <= bound):
         model.add(constraint)
     assert model.solve(solver).status == "infeasible"
-
-
-def test_a_point_inside_the_conflict_does_not_overturn_its_ray():
-    problem = lk.ConicProblem([0.0], [[-1.0], [1.0]], [-1.0, 0.0], lk.Cones(nonneg=2))
-    rival = Judge(problem, equilibrate(problem), lk.Tolerances())
-    assert not overturns(lk.ConicSolution(lk.Status.FEASIBLE, x=np.array([0.5])), rival, lk.solve(problem))

@@ -101,6 +101,7 @@ class Simulation:
         return f"<simulation of {self.times[-1]:.4g} s, {runs}: |x| from {first:.3g} to {last:.3g}>"
 
 
+@lk.only_lmi_errors()
 def simulate(
     source: DelayResult | DelayProblem,
     delay: str | float | DelayTrace | None = None,

@@ -145,6 +145,7 @@ def max_delay(
     return _ask("max-delay", find_limit, **locals())
 
 
+@lk.only_lmi_errors()
 def _ask(
     question: str, work: Callable[[Inquiry], None], problem: DelayProblem, **options: Any
 ) -> DelayResult:

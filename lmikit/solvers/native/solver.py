@@ -11,6 +11,7 @@ import numpy as np
 from lmikit.conic.margin import Iterate
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
+from lmikit.limits import OutOfTime
 from lmikit.solvers.adapters import (
     check_option_names,
     interior_start,
@@ -25,6 +26,7 @@ from lmikit.solvers.threads import single_blas_thread
 
 _SINGULAR_PIVOT = 1e-12
 _QR_WORK_LIMIT = 2e9  # rows × columns²
+_FINEST = 1e-14
 _PATIENCE = 6  # iterations with no clearly better point
 
 
@@ -87,10 +89,13 @@ def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, req
     system = OrthogonalSystem(problem) if settings.qr else NewtonSystem(problem, augment=presolved)
     path = CentralPath(problem, system, start, embedded)
     best, least_error, since_best = RawResult("unknown", ""), np.inf, 0
-    status, iterations = "iteration limit", 0
+    status, iterations, tolerance = "iteration limit", 0, settings.tolerance
     while iterations < settings.max_iterations:
         try:
-            length = path.advance(settings.tolerance / 10)
+            length = path.advance(tolerance / 10)
+        except OutOfTime:
+            status = "time limit"
+            break
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             status, length = f"stalled: {error}", None
         if not iterations and not presolved and (length is None or system.smallest_pivot < _SINGULAR_PIVOT):
@@ -112,9 +117,13 @@ def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, req
         since_best = 0 if errors[claim] < 0.9 * least_error else since_best + 1
         if errors[claim] < least_error:
             best, least_error = RawResult("unknown", "", x, y), errors[claim]
-        if least_error <= settings.tolerance:
+        if errors[claim] <= tolerance:
             best, status = replace(best, claim=claim), claim
-            break
+            # The check holds each constraint to its own size, which can ask for a few more digits.
+            is_open = claim == "optimal" and "tolerance" not in request.options
+            if not (is_open and errors[claim] > _FINEST and request.accepts and not request.accepts(x, y)):
+                break
+            tolerance = errors[claim] / 10
         if request.seconds_left() <= 0:
             status = "time limit"
             break

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from lmikit.conic.problem import ConicProblem
+from lmikit.limits import check_time
 from lmikit.solvers.threads import callers_blas_threads
 
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)  # relative to the diagonal
 _FEWEST_FOR_BLOCKS = 800
 _FEWEST_FOR_THREADS = 1500
+_LARGEST_AT_ONCE, _TILE = 3500, 1024
 _MOST_NODES = 400
 _COPY_COST = 150  # the flops that moving one entry of a front is worth
 
@@ -79,10 +81,28 @@ def _gather(H: np.ndarray, rows: Runs, columns: Runs) -> np.ndarray:
 
 def _factor_in_place(lower: np.ndarray) -> np.ndarray:
     """U with U'U = H. LAPACK sees the transpose of a C-ordered array, and so its upper triangle."""
+    if len(lower) > _LARGEST_AT_ONCE:
+        return _factor_by_tiles(lower)
     factor, failure = lapack.dpotrf(lower.T, lower=False, clean=False, overwrite_a=True)
     if failure:
         raise ArithmeticError("the Schur matrix is not positive definite")
     return factor
+
+
+def _factor_by_tiles(lower: np.ndarray) -> np.ndarray:
+    """One call would heed neither the time limit nor Ctrl-C, and SciPy 1.17's crashes near side 20,000."""
+    tiles = [slice(first, first + _TILE) for first in range(0, len(lower), _TILE)]
+    for k, column in enumerate(tiles):
+        done = slice(0, column.start)
+        for row in tiles[k:]:
+            check_time()
+            tile = lower[row, column] - lower[row, done] @ lower[column, done].T
+            if row is column:
+                pivot = _factor_in_place(tile)
+                lower[row, column] = pivot.T
+            else:
+                lower[row, column] = blas.dtrsm(1.0, pivot, tile.T, trans_a=True, overwrite_b=True).T
+    return lower.T
 
 
 class Cholesky:
@@ -119,6 +139,7 @@ class Cholesky:
         if not self._fronts:
             self._steps.append((slice(None), np.arange(0), _factor_in_place(H), None))
         for pivots, rest in self._fronts:
+            check_time()
             factor, panel = _factor_in_place(_gather(H, pivots, pivots)), None
             if rest:
                 panel = blas.dtrsm(1.0, factor, _gather(H, rest, pivots).T, trans_a=True, overwrite_b=True)
@@ -129,6 +150,12 @@ class Cholesky:
             self._steps.append((_indices(pivots), _indices(rest), factor, panel))
 
     def solve(self, right: np.ndarray) -> np.ndarray:
+        if right.ndim == 2 and right.shape[1] > (step := max(16, int(1e10 / len(right) ** 2))):
+            parts = []
+            for first in range(0, right.shape[1], step):
+                check_time()
+                parts.append(self.solve(right[:, first : first + step]))
+            return np.hstack(parts)
         x = right.copy()
         for own, rest, factor, panel in self._steps:
             x[own] = lapack.dtrtrs(factor, x[own], trans=1)[0]

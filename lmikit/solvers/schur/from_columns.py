@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.cones import BlockGroup
+from lmikit.limits import check_time
 
 _CHUNK = 1 << 21  # numbers held at once
 _DENSE_ENTRIES = 60_000
@@ -39,6 +40,7 @@ class ColumnKernel:
         self, chosen: sp.coo_array, low: int, high: int
     ) -> tuple[slice, list[tuple[np.ndarray, ...]]]:
         """For each bucket of like size: block, column, touched rows and the dense matrix on those rows."""
+        check_time()
         group, side = self._group, self._group.side
         inside = (chosen.col >= low) & (chosen.col < high)
         entry = self._entries[chosen.row[inside]]
@@ -79,6 +81,7 @@ class ColumnKernel:
             return
         lower = triangle.rows * group.side + triangle.columns
         for chunk, buckets in self._chunks:
+            check_time()
             images = np.zeros((chunk.stop - chunk.start, *group.rows.shape))
             for blocks, positions, rows, matrices in buckets:
                 lines = W[blocks[:, None], rows]

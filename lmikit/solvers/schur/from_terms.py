@@ -19,6 +19,7 @@ from lmikit.conic.cones import Cones
 from lmikit.conic.structure import Structure
 from lmikit.expressions.constants import Matrix, dense
 from lmikit.expressions.layout import Layout
+from lmikit.limits import check_time
 
 _CHUNK = 1 << 17  # numbers in one product, so that it stays in cache
 _MOST_TERMS = 24  # of one variable in one block; the work grows with their square
@@ -232,6 +233,7 @@ class TermKernel:
                 (take(u[pairs]) * batch.coefficients[pairs], take(v[pairs])) for u, v in batch.gathers
             ]
             for top in range(0, first.height, row_step):
+                check_time()
                 begin, end = first.rows.searchsorted([top, top + row_step]).tolist()
                 if begin == end:
                     continue

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lmikit as lk
+from formulations.classic.transfer import realised
 from formulations.inputs import as_array, as_matrix, as_square, is_state_space
 
 
@@ -34,7 +35,7 @@ def vertices(
     needs_channel: bool = False,
 ) -> list[Plant]:
     """Each argument is one matrix for all vertices, or a list with one for each."""
-    systems = list(A) if isinstance(A, list | tuple) else [A]
+    systems = [realised(system) for system in (A if isinstance(A, list | tuple) else [A])]
     if systems and all(map(is_state_space, systems)):
         kinds = {bool(system.dt) for system in systems} | ({discrete} - {None})
         if len(kinds) > 1:
@@ -46,7 +47,7 @@ def vertices(
             B, C, D = ([getattr(system, name) for system in systems] for name in "BCD")
         A = [system.A for system in systems]
     if needs_channel and (B is None or C is None):
-        raise lk.LmiError("a norm needs B and C as well as A, or a StateSpace")
+        raise lk.LmiError("a norm needs B and C as well as A, or a StateSpace or TransferFunction")
     given = {
         name: as_array(value, name)
         for name, value in dict(zip(Plant._fields, (A, B, C, D, Bu, Du), strict=False)).items()
