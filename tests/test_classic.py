@@ -3,6 +3,7 @@
 import control
 import numpy as np
 import pytest
+from scipy import signal
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 import lmikit as lk
@@ -100,3 +101,41 @@ def test_an_unstable_system_has_no_norm():
     assert not classic.hinf_norm([[1.0]], 1, 1)
     with pytest.raises(lk.LmiError, match="infinite"):
         classic.h2_norm([[-1.0]], 1, 1, 1)
+
+
+@pytest.mark.parametrize(("order", "hertz"), [(4, 1e3), (3, 1e4), (6, 0.01)])
+def test_butterworth_filters_have_their_noise_bandwidth(order, hertz):
+    w = 2 * np.pi * hertz
+    found = classic.h2_norm(signal.lti(*signal.butter(order, w, analog=True)))
+    assert found.value == pytest.approx(np.sqrt(w / (2 * order * np.sin(np.pi / (2 * order)))), rel=1e-4)
+
+
+@pytest.mark.parametrize(("order", "cutoff"), [(4, 0.02), (6, 0.05), (6, 0.1)])
+def test_discrete_companion_forms(order, cutoff):
+    A, B, C, D = signal.tf2ss(*signal.butter(order, cutoff))
+    assert classic.hinf_norm(A, B, C, D, discrete=True).value == pytest.approx(1, rel=1e-3)
+    found = classic.stability(A, discrete=True)
+    X, own = found.solution["X"], np.linalg.solve(found.coordinates, A @ found.coordinates)
+    assert np.linalg.eigvalsh(X - own @ X @ own.T)[0] > 0
+
+
+def test_a_matrix_of_transfer_functions():
+    system = control.tf([[[1], [3]], [[0], [1, 0]]], [[[1, 1], [1]], [[1], [1, 2]]])
+    peak = max(np.linalg.norm(system(1j * w), 2) for w in np.geomspace(1e-3, 1e4, 400))
+    assert classic.hinf_norm(system).value == pytest.approx(peak, rel=1e-3)
+    with pytest.raises(lk.LmiError, match="more zeros than poles"):
+        classic.hinf_norm(control.tf([1, 0, 0], [1, 1]))
+
+
+def test_a_disturbance_that_feedback_can_hide():
+    found = classic.hinf_feedback([[-1.0]], [[1.0]], [[1.0]], [[1.0]], [[1.0]])
+    gain = found.K.item()
+    assert abs(1 + gain) / (1 - gain) <= found.value < 1e-2
+
+
+def test_a_gain_found_in_balanced_coordinates_is_for_the_plant_s_own():
+    A, B = signal.tf2ss([1], np.poly([-1e-2, -0.1, -1, 0.3]))[:2]
+    found = classic.h2_feedback(A, np.eye(4), B, np.eye(5, 4), np.eye(5, 1, -4))
+    S = solve_continuous_are(A, B, np.eye(4), 1)
+    assert found.value == pytest.approx(np.sqrt(S.trace()), rel=1e-4)
+    assert found.K == pytest.approx(-B.T @ S, rel=2e-2)

@@ -12,6 +12,7 @@ from formulations.classic.plants import Plant
 
 _PASSES = 4
 _FAINTEST = 1e-8  # of a Gramian's eigenvalues, against the largest
+_MILD = 100.0  # the condition number of a change that is not worth making
 _WHITE = 1e4  # a condition number that calls for no further pass
 
 
@@ -25,7 +26,8 @@ class Balanced(NamedTuple):
 def balanced(plants: list[Plant]) -> Balanced:
     """The states are scaled, and then changed until a Lyapunov matrix of the mean plant is near the identity.
 
-    A companion form needs that, since no scaling mends it. Each change is computed in ball arithmetic, so the
+    A companion form needs that, since no scaling mends it. A norm's plant then has its Gramians balanced.
+    Each change is computed in ball arithmetic, so the
     new plant is the old one to the last digit.
     """
     from scipy.linalg import matrix_balance
@@ -37,8 +39,10 @@ def balanced(plants: list[Plant]) -> Balanced:
         if not values[0] < values[-1] / _WHITE:
             break
         T = T @ vectors * np.sqrt(np.maximum(values / values[-1], _FAINTEST))
-    if T is scaling:  # the backend does as much by itself
+    change = _for_the_channel(_transformed(plants, T))
+    if T is scaling and np.linalg.cond(change) < _MILD:  # the backend does as much by itself
         return Balanced(plants, np.eye(len(T)))
+    T = T @ change
     return Balanced(_transformed(plants, T), T)
 
 
@@ -53,6 +57,30 @@ def _transformed(plants: list[Plant], T: np.ndarray) -> list[Plant]:
         )
         for plant in plants
     ]
+
+
+def _for_the_channel(plants: list[Plant]) -> np.ndarray:
+    """The change after which the first plant's two Gramians, made definite, are equal and diagonal."""
+    from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
+
+    A, B, C, _, Bu, _, discrete = plants[0]
+    poles, identity = np.linalg.eigvals(A), np.eye(len(A))
+    if Bu.any() or not (B.any() and C.any()) or (abs(poles).max() - 1 if discrete else poles.real.max()) >= 0:
+        return identity
+    try:
+        roots = []
+        for M, F in ((A, B), (A.T, C.T)):
+            with warnings.catch_warnings(action="ignore"):
+                W = (
+                    solve_discrete_lyapunov(M, F @ F.T)
+                    if discrete
+                    else solve_continuous_lyapunov(M, -F @ F.T)
+                )
+            roots.append(np.linalg.cholesky(W + _FAINTEST * W.trace() * identity))
+        _, values, right = np.linalg.svd(roots[1].T @ roots[0])
+    except (np.linalg.LinAlgError, ValueError):
+        return identity
+    return roots[0] @ right.T / np.sqrt(values)
 
 
 def _lyapunov_matrix(plants: list[Plant]) -> np.ndarray:

@@ -26,7 +26,7 @@ def realised(system: Any) -> Any:
         system = system.to_tf()
     if not all(hasattr(system, name) for name in ("num", "den", "dt")):
         return system
-    if hasattr(system, "to_tf"):  # SciPy's have one input, and one denominator
+    if not isinstance(system.num, list):  # SciPy's have one input, and one denominator
         grid = [[(numerator, system.den)] for numerator in np.atleast_2d(system.num)]
     else:
         grid = [list(zip(*rows, strict=True)) for rows in zip(system.num, system.den, strict=True)]

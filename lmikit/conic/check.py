@@ -188,6 +188,12 @@ def is_farkas_ray(problem: ConicProblem, y: np.ndarray, tolerance: float) -> boo
     return bool(abs(problem.A.T @ y).max(initial=0.0) <= tolerance * separation)
 
 
+def holds_from_afar(problem: ConicProblem, y: np.ndarray, tolerance: float) -> bool:
+    """For a Farkas ray that was found close up: it is one here too, or A'y is zero but for round-off."""
+    is_exact = abs(problem.A.T @ y).max() <= 1e3 * _EPSILON * (abs(problem.A.T) @ abs(y)).max()
+    return bool(is_exact) or is_farkas_ray(problem, y, tolerance)
+
+
 def is_descent_ray(problem: ConicProblem, x: np.ndarray, tolerance: float) -> bool:
     """Whether x is a direction of descent along which the constraints keep holding."""
     descent = -problem.c @ x

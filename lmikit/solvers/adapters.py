@@ -10,12 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.cones import Cones, triangle
+from lmikit.conic.dual_form import DualForm
 from lmikit.conic.lifting import lift_second_order
 from lmikit.conic.margin import Iterate
 from lmikit.conic.presolve import reduce_to_full_rank
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
-from lmikit.solvers.protocol import PointTest, RawResult, Request
+from lmikit.solvers.protocol import Claim, PointTest, RawResult, Request
 
 Solve = Callable[[ConicProblem, Request], RawResult]
 
@@ -165,3 +166,17 @@ def solve_without_second_order(solve: Solve, problem: ConicProblem, request: Req
     lifted, lift = lift_second_order(problem)
     result = solve(lifted, mapped_back(request, lambda x, y: (x, lift.T @ y)))
     return replace(result, y=None if result.y is None else lift.T @ result.y)
+
+
+def solve_dual_form(solve: Solve, dual: DualForm, request: Request) -> RawResult:
+    """The dual's ray of endless improvement shows that the original is infeasible, and the reverse."""
+    result = solve(dual.problem, mapped_back(request, dual.original_pair))
+    claims: dict[Claim, Claim] = {"infeasible": "unbounded", "unbounded": "infeasible"}
+    claim = claims.get(result.claim, result.claim)
+    return replace(
+        result,
+        claim=claim,
+        status=f"{claim if result.status == result.claim else result.status} (dual form)",
+        x=None if result.y is None else dual.original_x(result.y, is_ray=claim == "unbounded"),
+        y=None if result.x is None else dual.original_y(result.x, is_ray=claim == "infeasible"),
+    )

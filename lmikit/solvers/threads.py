@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 _lock = threading.Lock()
@@ -50,14 +51,20 @@ def single_blas_thread() -> Iterator[None]:
 
 
 @contextmanager
-def callers_blas_threads() -> Iterator[None]:
-    """Inside `single_blas_thread`, for one large call that gains from the caller's threads."""
+def callers_blas_threads(scipy_only: bool = False) -> Iterator[None]:
+    """Inside `single_blas_thread`, for large calls that gain from the caller's threads."""
     with _lock:
-        if _holders:
-            _set_threads(_callers)
+        before = [library.num_threads for library in _controller().lib_controllers]
+        if _holders and max(before, default=1) == 1:
+            is_numpys = [
+                "numpy" in Path(library.filepath).parent.name for library in _controller().lib_controllers
+            ]
+            _set_threads(
+                [1 if scipy_only and skip else count for count, skip in zip(_callers, is_numpys, strict=True)]
+            )
     try:
         yield
     finally:
         with _lock:
-            if _holders:
-                _set_threads([1] * len(_callers))
+            if _holders and max(before, default=1) == 1:
+                _set_threads(before)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lmikit.conic.centring import Centring, centred, stretch_to_centre
-from lmikit.conic.check import Checker, Residuals, Tolerances, is_descent_ray, is_farkas_ray
+from lmikit.conic.check import Checker, Residuals, Tolerances, holds_from_afar, is_descent_ray, is_farkas_ray
 from lmikit.conic.margin import Iterate, margin_problem
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.scaling import Scaling
@@ -45,7 +45,9 @@ class Judge:
         self.original, self.scaling, self.tolerances = problem, scaling, tolerances
         self.checker = Checker(problem, self.scaling, tolerances)
         self._centrings: tuple[Centring, ...] = ()
-        self._pose(self.scaling.apply(problem))
+        self._equilibrated = self.scaling.apply(problem)
+        self._is_local = False  # whether the coordinates have zoomed in on a point
+        self._pose(self._equilibrated)
 
     def _pose(self, transformed: ConicProblem) -> None:
         self.problem = self._transformed = transformed
@@ -68,6 +70,7 @@ class Judge:
             return None
         twin, centring = copy.copy(self), centred(self._transformed, stretch, origin)
         twin._centrings = (*self._centrings, centring)
+        twin._is_local = self._is_local or origin is not None
         twin._pose(centring.problem)
         return twin
 
@@ -114,15 +117,23 @@ class Judge:
             return ConicSolution(
                 Status.UNKNOWN, "there is no point or certificate that passes the check", y=y
             )
-        if is_descent_ray(self.problem, own_x, self.tolerances.certificate):
-            ray = self._original_x(own_x, constant=0.0)
-            reason = "a direction of endless improvement was checked"
-            return ConicSolution(Status.UNBOUNDED, reason, ray / -(problem.c @ ray))
+        if (ray := self._descent_ray(own_x)) is not None:
+            return ConicSolution(Status.UNBOUNDED, "a direction of endless improvement was checked", ray)
         if holds:
             reason = f"optimality is not shown: dual residual {residuals.dual:.1e}, gap {residuals.gap:.1e}"
             return ConicSolution(Status.FEASIBLE, reason, x, y, problem.objective(x), residuals)
         reason = f"the point misses the constraints by {max(residuals.primal, checker.own_residual(x)):.1e}"
         return ConicSolution(Status.UNKNOWN, reason, x, y, residuals=residuals)
+
+    def _descent_ray(self, x: np.ndarray) -> np.ndarray | None:
+        """Close up, a way that is merely long looks endless, so the ray must hold from afar too."""
+        tolerance, scaling = self.tolerances.certificate, self.scaling
+        if not is_descent_ray(self.problem, x, tolerance):
+            return None
+        ray = self._original_x(x, constant=0.0)
+        if self._is_local and not is_descent_ray(self._equilibrated, ray / scaling.columns, tolerance):
+            return None
+        return ray / -(self.original.c @ ray)
 
     def _infeasibility_ray(self, y: np.ndarray) -> np.ndarray | None:
         """A rough ray that lies well inside the cone becomes an accurate one when projected on A'y = 0."""
@@ -137,6 +148,8 @@ class Judge:
             )
         ray = self._original_y(y)
         separation = -self.original.b @ ray
+        if self._is_local and not holds_from_afar(self._equilibrated, ray / self.scaling.rows, tolerance):
+            return None
         return ray / separation if is_farkas_ray(problem, y, tolerance) and separation > 0 else None
 
 

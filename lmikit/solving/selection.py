@@ -10,6 +10,7 @@ from lmikit.errors import LmiError
 from lmikit.limits import machine_memory, require_memory
 from lmikit.solvers.protocol import Estimate, Solver
 from lmikit.solvers.registry import available_solvers, get_solver
+from lmikit.solvers.scs import USUAL_ITERATIONS
 
 _AUTO = ("native", "clarabel", "cvxopt", "scs")
 # A fallback may be expected to take this long, or this many times the first choice, and no longer.
@@ -20,6 +21,7 @@ _QUICK_SECONDS = 0.1
 # native alone stops early and reaches the smallest margins, it must also save this many seconds.
 _DISPLACING_RATIO = 2.0
 _DISPLACING_SECONDS = 0.02
+_WORTH_A_GAMBLE = 0.3  # seconds that SCS must save, since its iterations are hard to foresee
 
 
 def _estimate(solver: Solver, problem: ConicProblem) -> Estimate:
@@ -39,11 +41,21 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
 
     def handicapped(candidate: Solver) -> float:
         seconds = estimates[candidate.name].seconds
+        if candidate.name == "scs":
+            return _DISPLACING_RATIO * seconds + _WORTH_A_GAMBLE
         return seconds if candidate.name == "native" else _DISPLACING_RATIO * seconds + least_saving
 
     first, *others = sorted(fitting, key=handicapped)
     allowed = max(_FALLBACK_SECONDS, _FALLBACK_RATIO * estimates[first.name].seconds)
+    if first.name == "scs" and others:  # it may well not converge, so the best of the rest stays
+        allowed = max(allowed, estimates[others[0].name].seconds)
+    others.sort(key=lambda other: other.name == "scs")
     return [first, *(other for other in others if estimates[other.name].seconds <= allowed)]
+
+
+def trial_options(solver: Solver, solvers: list[Solver]) -> dict[str, Any]:
+    """Ahead of another solver, SCS gets only a few times the iterations at which it was costed."""
+    return {"max_iters": 3 * USUAL_ITERATIONS} if solver.name == "scs" and solver is not solvers[-1] else {}
 
 
 def is_quick(solver: Solver, problem: ConicProblem) -> bool:

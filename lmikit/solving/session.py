@@ -21,11 +21,11 @@ from lmikit.limits import OutOfTime, until
 from lmikit.solvers.protocol import Request, Solver
 from lmikit.solvers.registry import get_solver
 from lmikit.solving.calling import call_solver
-from lmikit.solving.inside import pulled_inside, with_small_slacks
+from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Answer, Confirm, Judge, MarginJudge, is_settled
 from lmikit.solving.recentring import carried_on, confirmed, is_close, is_in_doubt, shortfall
 from lmikit.solving.result import Attempt, ConicSolution, Status, is_borderline
-from lmikit.solving.selection import attempts, check_options, choose_solvers, is_quick
+from lmikit.solving.selection import attempts, check_options, choose_solvers, is_quick, trial_options
 
 Finish = Callable[[ConicSolution, Solver], ConicSolution]
 
@@ -123,25 +123,15 @@ class Session:
             if result.status is Status.UNBOUNDED:
                 return result
             pulled = pulled_inside(problem, judge.checker, confirm, result, inner.x)
-            if (
-                pulled.status is Status.OPTIMAL
-                or x is None
-                or self.out_of_time
-                or is_close(pulled)
-                or not is_close(result)
-            ):
+            if pulled.status is Status.OPTIMAL or x is None or self.out_of_time:
                 return pulled
-            again = self._persist(
-                solver, Judge(with_small_slacks(problem, judge.scaling, x), judge.scaling, self._tolerances)
-            )
-            if again.x is None or again.status is Status.UNBOUNDED:
-                return pulled
-            return min(
-                pulled,
-                pulled_inside(problem, judge.checker, confirm, replace(result, x=again.x), inner.x),
-                key=shortfall,
-            )
+            inside = InsideJudge(judge, confirm, x, inner.x)
+            ends = (result, replace(result, x=self._persist(solver, inside).x))
+            nearer = (pulled_inside(problem, judge.checker, confirm, end, inside.best) for end in ends)
+            return min(pulled, *nearer, key=lambda each: problem.c @ each.x)
 
+        if self._deadline is not None and problem.strict.any():
+            find_point()  # first, so that there is a feasible point to return at the time limit
         return self._settle(judge, finish)
 
     def _settle(self, judge: Judge, finish: Finish = lambda result, _: result) -> ConicSolution:
@@ -165,7 +155,7 @@ class Session:
         try:
             if self.recentres and is_in_doubt(answer):
                 answer = confirmed(answer, run)
-            elif self.recentres and hasattr(solver, "estimate"):  # else dense data may be too much for it
+            elif self.recentres and self._can_go_on(solver):
                 answer = carried_on(answer, run)
         except OutOfTime:
             if is_in_doubt(answer):
@@ -176,11 +166,16 @@ class Session:
                 return replace(nil, solver=answer.result.solver, solver_status=answer.result.solver_status)
         return answer.result
 
+    def _can_go_on(self, solver: Solver) -> bool:
+        """Dense data may be too much for a solver with no estimate, and one on trial makes way instead."""
+        return hasattr(solver, "estimate") and not trial_options(solver, self._solvers)
+
     def _run(self, solver: Solver, judge: Judge, is_centred: bool = False) -> Answer:
         """The solver's first answer that settles the problem, or its best."""
         if is_centred and self.out_of_time:
             raise OutOfTime
         options = self._options.get(solver.name, {}) if self._solver == "auto" else self._options
+        options = {**trial_options(solver, self._solvers), **options}
         answers: list[Answer] = []
         for settings in attempts(solver, judge.problem, options):
             previous = None if answers or is_centred else self._warm_point(judge)

@@ -2,10 +2,16 @@
 
 import csv
 import json
-from concurrent.futures import ThreadPoolExecutor
+import os
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from matplotlib.figure import Figure
 
@@ -14,14 +20,16 @@ from lmikit.cli.main import main
 from lmikit.comparison.transfer import from_arrays, to_arrays
 
 PLUGIN = """
-import os, time
+import os, subprocess, sys, time
+from dataclasses import replace
 import numpy as np
 from lmikit.solvers.native.solver import Native
 
 class Wrapped:
     name = "wrapped"
     def solve(self, problem, request):
-        return Native().solve(problem, request)
+        raw = Native().solve(problem, request)
+        return replace(raw, iterations=np.int64(raw.iterations))
 
 class Crash(Wrapped):
     def solve(self, problem, request):
@@ -33,8 +41,8 @@ class Hang(Wrapped):
 
 class Hog(Wrapped):
     def solve(self, problem, request):
-        held = np.ones(60_000_000)
-        time.sleep(60)
+        held = "import time; held = bytes([1]) * 480_000_000; time.sleep(20)"
+        subprocess.run([sys.executable, "-c", held])
 """
 
 
@@ -80,6 +88,34 @@ def test_a_hang_is_a_row_and_the_comparison_goes_on(plugin):
     assert [(run.outcome, run.status) for run in runs] == [("time limit", "unknown"), ("crashed", "unknown")]
 
 
+@pytest.mark.parametrize("end", ["terminate", "kill"])
+def test_a_worker_ends_with_its_comparison(plugin, tmp_path, end):
+    lk.write(lk.ConicProblem.from_lmis([1], [-np.eye(2), np.eye(2)]), tmp_path / "p.cbf")
+    start = "import sys; from lmikit.cli.main import main; sys.exit(main())"
+    parent = psutil.Popen(
+        [sys.executable, "-c", start, "compare", tmp_path / "p.cbf", "--solvers", "hang"],
+        env={**os.environ, "PYTHONPATH": str(tmp_path), "TMPDIR": str(tmp_path)},
+    )
+    while not list(tmp_path.glob("lmikit-*/report.json")):
+        assert parent.poll() is None
+        time.sleep(0.02)
+    (worker,) = parent.children()
+    getattr(parent, end)()
+    parent.wait()
+    deadline = time.monotonic() + 20
+    with suppress(psutil.NoSuchProcess):
+        while worker.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+
+
+def test_a_constraint_finds_its_dual_in_a_solution_from_another_process():
+    model = least_trace()
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        (solution,) = lk.sweep(model, model.parameters["shift"], [1.0], executor=pool)
+    assert solution.dual(model.constraints["#2"]) == pytest.approx(model.solve().dual("#2"))
+
+
 def test_an_interrupted_comparison_resumes(tmp_path):
     output, model, seen = tmp_path / "runs.json", least_trace(), []
 
@@ -112,9 +148,11 @@ def test_workers_get_the_terms():
 def test_the_command_writes_every_format(tmp_path, command):
     lk.write(lk.ConicProblem.from_lmis([1], [-np.diag([1.0, 2.0]), np.eye(2)]), tmp_path / "=1+$x$.cbf")
     (tmp_path / "broken.dat-s").write_text("1\n")
+    (tmp_path / "gone;=2.cbf").symlink_to("nowhere")
     outputs = ["--csv", tmp_path / "r.csv", "--plot", tmp_path / "r.svg", "--json"]
     status, output, _ = command(main, "compare", tmp_path, "--solvers", "native", *outputs)
-    good, bad = json.loads(output)["runs"]
+    good, bad, gone = json.loads(output)["runs"]
+    assert gone["outcome"] == "bad input" and '"gone;\'=2.cbf"' in (tmp_path / "r.csv").read_text()
     assert (status, good["objective"], bad["outcome"]) == (0, pytest.approx(2), "bad input")
     assert "broken.dat-s, line 1" in bad["note"]
     assert next(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))["problem"] == "'=1+$x$.cbf"

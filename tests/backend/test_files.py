@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import os
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -201,3 +203,56 @@ def test_exit_statuses(tmp_path, command):
         status, output, error = command(main, *arguments)
         assert (status, output, error.count("\n")) == (2, "", 1)
     assert np.isfinite(lk.read(infeasible).b).all()
+
+
+def read_text(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    return lk.read(tmp_path / name)
+
+
+HEAD = "VER\n3\nOBJSENSE\nMIN\n"
+ONE_LMI = HEAD + "VAR\n1 1\nF 1\nPSDCON\n1\n{side}\nHCOORD\n1\n0 0 0 0 1\n"
+
+
+@pytest.mark.parametrize("mark", ["*INTEGER", "*INTEGERS*", "*integer variables", "*RANK1"])
+def test_sections_that_change_the_problem_are_not_comments(tmp_path, mark):
+    with pytest.raises(lk.FileFormatError, match="not supported"):
+        read_text(tmp_path, "p.dat-s", f"{SDPA}{mark}\n*1\n")
+
+
+def test_a_cbf_entry_in_both_triangles_is_an_error(tmp_path):
+    with pytest.raises(lk.FileFormatError, match="mirror image"):
+        read_text(tmp_path, "p.cbf", ONE_LMI.format(side=2) + "DCOORD\n2\n0 1 0 1\n0 0 1 1\n")
+
+
+def test_cbf_limits_hold_for_all_sections_together(tmp_path):
+    with pytest.raises(lk.TooLargeError, match="number of variables"):
+        read_text(tmp_path, "p.cbf", HEAD + "PSDVAR\n1\n2\nVAR\n20000000 1\nF 20000000\n")
+
+
+def test_sizes_that_a_tiny_file_declares_are_held_against_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("lmikit.limits._physical_memory", lambda: 1e9)
+    for name, text in (("p.cbf", ONE_LMI.format(side=20000)), ("p.dat-s", "1\n1\n20000\n1\n1 1 1 1 1\n")):
+        with pytest.raises(lk.TooLargeError, match="GB"):
+            read_text(tmp_path, name, text)
+    cone = read_text(tmp_path, "q.cbf", HEAD + "VAR\n25000 1\nQ 25000\nOBJACOORD\n1\n0 1\n")
+    with pytest.raises(lk.TooLargeError, match="second-order"):
+        lk.write(cone, tmp_path / "q.dat-s")
+
+
+def test_a_long_line_is_not_split_whole(tmp_path):
+    tracemalloc.start()
+    with pytest.raises(lk.FileFormatError, match="5 fields"):
+        read_text(tmp_path, "p.dat-s", "1\n1\n1\n1\n" + "11 " * 10**6)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 25e6
+
+
+@pytest.mark.parametrize(("text", "optimum"), [(SDPA, 5), (CBF, 1)], ids=["sdpa", "cbf"])
+def test_a_pipe_is_read_once(text, optimum):
+    out, into = os.pipe()
+    os.write(into, text.encode())
+    os.close(into)
+    assert lk.solve(lk.read(f"/dev/fd/{out}")).objective == pytest.approx(optimum, abs=1e-5)
+    os.close(out)

@@ -15,6 +15,7 @@ from lmikit.conic.scaling import equilibrate
 from lmikit.solvers.schur import from_columns, from_terms
 from lmikit.solvers.schur.cholesky import Cholesky, elimination_fronts
 from lmikit.solvers.schur.kernel import SchurKernel
+from lmikit.solvers.schur.second_order import SecondOrderCones, SecondOrderScaling
 from lmikit.testing import strategies
 
 
@@ -23,11 +24,19 @@ def formed_and_naive(problem):
     weights = random.uniform(0.5, 2, cones.nonneg)
     factors = [random.normal(size=(len(g.blocks), g.side, g.side)) for g in cones.groups]
     naive = A[cones.nonneg_rows].T @ np.diag(weights) @ A[cones.nonneg_rows]
+    conic = None
+    if cones.soc:
+        algebra = SecondOrderCones(cones.soc)
+        s, y = (5 * algebra.identity + random.uniform(-1, 1, sum(cones.soc)) for _ in range(2))
+        conic = SecondOrderScaling(algebra, s, y)
+        assert_allclose(conic.scale(conic.scale(s)), y, atol=1e-12)
+        scaled = np.array([conic.scale(column) for column in A[cones.soc_starts[0] : cones.psd_starts[0]].T])
+        naive += scaled @ scaled.T
     for group, batch in zip(cones.groups, factors, strict=True):
         for rows, factor in zip(group.rows, batch, strict=True):
             scaled = (factor @ triangle(group.side).unpack(A[rows].T) @ factor.T).reshape(A.shape[1], -1)
             naive += scaled @ scaled.T
-    return SchurKernel(problem, fewest_for_terms=0).form(weights, factors), naive
+    return SchurKernel(problem, fewest_for_terms=0).form(weights, factors, conic), naive
 
 
 def assert_matches(problem):
@@ -58,6 +67,16 @@ def test_large_sparse_blocks_in_chunks(density, monkeypatch):
     cones = lk.Cones(nonneg=3, psd=(40, 40, 25))
     A = sp.random_array((cones.rows, 30), density=density, rng=1)
     assert_matches(lk.ConicProblem(np.zeros(30), A, np.zeros(cones.rows), cones))
+
+
+@pytest.mark.parametrize(("side", "density"), [(12, 0.5), (40, 0.0005), (40, 0.02), (95, 0.0002), (95, 0.05)])
+def test_two_different_matrices_in_the_product(side, density):
+    cones, random = lk.Cones(psd=(side,)), np.random.default_rng(0)
+    A = sp.random_array((cones.rows, 60), density=density, rng=1, format="csr")
+    U, V = (M @ M.T for M in random.normal(size=(2, side, side)))
+    F, H = triangle(side).unpack(A.toarray().T), np.zeros((60, 60))
+    from_columns.ColumnKernel(A, cones.groups[0], np.arange(60)).add_to(H, U[None], V[None])
+    assert_allclose(H, F.reshape(60, -1) @ (U @ F @ V).reshape(60, -1).T, atol=1e-9 * abs(H).max())
 
 
 def test_large_variables_in_chunks(monkeypatch):

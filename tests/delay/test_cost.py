@@ -123,3 +123,11 @@ def test_a_design_that_is_cut_short_keeps_its_cost():
 def test_bad_weights(weights, message):
     with pytest.raises(lk.LmiError, match=message):
         replace(MOTOR, **weights)
+
+
+def test_round_off_in_a_gain_does_not_spoil_the_cost_of_separate_parts():
+    A, B = np.diag([1.0, -2.0, 0.0, 0.0]) + np.diag([1.0, 0, 0], 1), np.eye(4, 3, -1)
+    K = -B.T @ solve_continuous_are(A, B, np.eye(4), np.eye(3))
+    noisy = np.where(abs(K) < 1e-9, 4e-16, K)
+    result = delay.analyze(delay.DelayProblem(A, B, [0.002, 0.01], gains=[noisy], Q=1, R=1), alpha=0)
+    assert result.cost_floor <= result.cost <= 1.05 * result.cost_floor

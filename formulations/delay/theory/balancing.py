@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
+_ROUND_OFF = 1e-14
+
 
 def balance(A: np.ndarray, B: np.ndarray) -> np.ndarray:
     """Units for the states that bring the entries of [A B] nearest to one size, in the logarithm.
 
     The fit is the same in any units of the states, the inputs and time. Entries that stay far below the
-    others, such as round-off, lose their say.
+    others lose their say.
     """
     states, inputs = B.shape
-    both = np.hstack([A, B])
-    rows, columns = both.nonzero()
+    both = abs(np.hstack([A, B]))
+    # Where round-off is all that links two parts, the fit would blow it up to the size of the rest.
+    rows, columns = np.nonzero(both > _ROUND_OFF * np.minimum.outer(both.max(axis=1), both.max(axis=0)))
     equations = np.zeros((len(rows), states + inputs + 1))
     equations[np.arange(len(rows)), rows] += 1.0
     equations[np.arange(len(rows)), columns] -= 1.0
     equations[:, -1] = 1.0
-    sizes, weights = np.log(abs(both[rows, columns])), np.ones(len(rows))
+    sizes, weights = np.log(both[rows, columns]), np.ones(len(rows))
     for _ in range(6):
         fit = np.linalg.lstsq(equations * weights[:, None], sizes * weights)[0]
         weights = 1 / (1 + np.maximum(equations @ fit - sizes, 0.0) / 3)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lmikit.solvers.schur.second_order import SecondOrderScaling
 from lmikit.solvers.schur.space import BatchedSpace, ConeScaling
 
 
@@ -12,7 +13,7 @@ class Frame:
         """Raises ArithmeticError unless s and y lie inside the cone."""
         self._space = space
         slack, dual, linear = space.unpack(s), space.unpack(y), space.linear
-        self._mean, self._whiten = np.empty((2, space.size))  # (λi + λj)/2 and 1/√(λi λj)
+        self._mean, self._whiten = np.ones((2, space.size))  # (λi + λj)/2 and 1/√(λi λj)
         if not ((slack[linear] > 0) & (dual[linear] > 0)).all():
             raise ArithmeticError("the iterate left the cone")
         self._mean[linear] = np.sqrt(slack[linear] * dual[linear])
@@ -33,8 +34,11 @@ class Frame:
             factors.append(inverse_root[:, :, None] * (root @ vectors).mT)
             np.add(half[:, :, None], half[:, None, :], out=mean)
             np.multiply(inverse_root[:, :, None], inverse_root[:, None, :], out=whiten)
-        self.scaling = ConeScaling(space, dual[linear] / slack[linear], factors)
-        self.point = self._mean * space.identity
+        self.point, self._conic = self._mean * space.identity, None
+        if space.second_order is not None:
+            self._conic = SecondOrderScaling(space.second_order, slack[space.conic], dual[space.conic])
+            self.point[space.conic] = self._conic.point
+        self.scaling = ConeScaling(space, dual[linear] / slack[linear], factors, self._conic)
 
     def extremes(self, direction: np.ndarray) -> tuple[float, float]:
         """The least and largest eigenvalues of a scaled direction, relative to Λ."""
@@ -43,13 +47,19 @@ class Frame:
         values = np.concatenate(
             [relative[self._space.linear], *(np.linalg.eigvalsh(b).ravel() for b in batches)]
         )
+        if self._conic is not None:
+            values = np.append(values, self._conic.relative_eigenvalues(direction[self._space.conic]))
         return values.min(), values.max()
 
     def corrector(self, target: float, scaled_s: np.ndarray, scaled_y: np.ndarray) -> np.ndarray:
         """The d with Λ ∘ d = target·I − Λ² − ds ∘ dy, where ∘ is the symmetrised product."""
-        space, product = self._space, np.empty_like(scaled_s)
+        space, product = self._space, np.zeros_like(scaled_s)
         product[space.linear] = 2 * scaled_s[space.linear] * scaled_y[space.linear]
         for S, Y, out in zip(*map(space.batches, (scaled_s, scaled_y, product)), strict=True):
             half = S @ Y
             np.add(half, half.mT, out=out)
-        return (target * space.identity - 0.5 * product) / self._mean - self.point
+        quotient = (target * space.identity - 0.5 * product) / self._mean
+        if self._conic is not None:
+            crossed = self._conic.cones.product(scaled_s[space.conic], scaled_y[space.conic])
+            quotient[space.conic] = self._conic.over_point(quotient[space.conic] - crossed)
+        return quotient - self.point

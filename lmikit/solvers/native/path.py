@@ -36,12 +36,16 @@ def _reach(least: float) -> float:
 class CentralPath:
     def __init__(self, problem: ConicProblem, system: NewtonSystem, start: Iterate, embedded: bool) -> None:
         self._c, self._b, self._zero = problem.c, problem.b, problem.cones.zero
-        self._system, self._embedded = system, embedded
+        self._system, self.is_embedded = system, embedded
         self._degree = problem.cones.identity.sum() + embedded
         self.x, self.y, self.s = start
         self.tau, self._kappa = 1.0, float(start.s @ start.y) / self._degree * embedded
         self._before: tuple[Any, ...] = (*start, self.tau, self._kappa)
         self._measure()
+
+    @property
+    def smallest_pivot(self) -> float:
+        return self._system.smallest_pivot
 
     def _measure(self) -> None:
         self.primal_error = self._system.A @ self.x + self.s - self.tau * self._b
@@ -72,14 +76,14 @@ class CentralPath:
         raise ArithmeticError("round-off took the iterate out of the cone")
 
     def _reaches(self, direction: _Direction, least_s: float, least_y: float) -> tuple[float, float]:
-        if not self._embedded:
+        if not self.is_embedded:
             return _reach(least_s), _reach(least_y)
         common = _reach(min(least_s, least_y, direction.tau / self.tau, direction.kappa / self._kappa))
         return common, common
 
     def _step(self, frame: Frame, accuracy: float) -> float:
         c, b, tau, kappa, system = self._c, self._b, self.tau, self._kappa, self._system
-        if self._embedded:
+        if self.is_embedded:
             # The response to a unit change of τ, measured from x/τ: b itself would cancel badly near the end.
             unit = system.solve(-c, (self.s - self.primal_error) / tau, 0.0, accuracy / tau)
             unit = unit._replace(x=unit.x + self.x / tau)
@@ -87,7 +91,7 @@ class CentralPath:
 
         def direction(share: float, accuracy: float, d: np.ndarray, scalar_d: float) -> _Direction:
             step = system.solve(-share * self.dual_error, -share * self.primal_error, d, accuracy)
-            if not self._embedded:
+            if not self.is_embedded:
                 return _Direction(step, 0.0, 0.0)
             d_tau = -(share * gap_error + c @ step.x + b @ step.y + scalar_d / tau) / slope
             return _Direction(step.plus(unit, d_tau), d_tau, (scalar_d - kappa * d_tau) / tau)
@@ -95,7 +99,7 @@ class CentralPath:
         guess = direction(1.0, np.inf, -frame.point, -tau * kappa)
         least, largest = frame.extremes(guess.step.scaled_s)  # dy = −Λ − ds, so one spectrum serves both
         primal, dual = (min(1.0, reach) for reach in self._reaches(guess, least, -1 - largest))
-        if self._embedded:
+        if self.is_embedded:
             centring = (1 - primal) ** 3
         else:
             reached = (frame.point + primal * guess.step.scaled_s) @ (
@@ -105,7 +109,7 @@ class CentralPath:
                 2.0, 3 * min(primal, dual) ** 2
             )
         target = centring * (self.complementarity + tau * kappa) / self._degree
-        share = 1 - centring if self._embedded else 1.0
+        share = 1 - centring if self.is_embedded else 1.0
         d = frame.corrector(target, guess.step.scaled_s, guess.step.scaled_y)
         step, d_tau, d_kappa = final = direction(
             share, accuracy, d, target - tau * kappa - guess.tau * guess.kappa

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lmikit.conic.dual_form import dual_form
 from lmikit.conic.margin import Iterate
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
@@ -15,18 +16,21 @@ from lmikit.limits import OutOfTime
 from lmikit.solvers.adapters import (
     check_option_names,
     interior_start,
+    solve_dual_form,
     solve_with_full_rank,
-    solve_without_second_order,
 )
+from lmikit.solvers.native.large_path import LargeBlockPath, suits_large_blocks
 from lmikit.solvers.native.path import CentralPath
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
 from lmikit.solvers.schur.orthogonal import OrthogonalSystem
 from lmikit.solvers.schur.system import NewtonSystem
 from lmikit.solvers.threads import single_blas_thread
 
+Path = CentralPath | LargeBlockPath
+
 _SINGULAR_PIVOT = 1e-12
-_QR_WORK_LIMIT = 2e9  # rows × columns²
-_FINEST = 1e-14
+_QR_WORK_LIMIT = 2e6  # rows × columns²; beyond it, centring the coordinates is the cheaper cure
+_FINEST, _WORTH_CHECKING = 1e-14, 1e-6
 _PATIENCE = 6  # iterations with no clearly better point
 
 
@@ -40,6 +44,8 @@ class Settings:
     tolerance: float = 1e-9
     other_path: bool = False  # the embedding where the plain path is the default, and the reverse
     qr: bool = False  # slower than Cholesky, and more accurate
+    direction: str = "auto"  # nt is the more accurate, and hkm the faster on large blocks
+    dual_form: bool = True  # where its Newton system is smaller
     verbose: bool = False
 
     def __post_init__(self) -> None:
@@ -47,30 +53,40 @@ class Settings:
             raise LmiError(f"native's max_iterations must be a positive integer, not {self.max_iterations!r}")
         if not isinstance(self.tolerance, float) or not 0 < self.tolerance < 1:
             raise LmiError(f"native's tolerance must lie between 0 and 1, not {self.tolerance!r}")
+        if self.direction not in ("auto", "nt", "hkm"):
+            raise LmiError(f"native's direction must be auto, nt or hkm, not {self.direction!r}")
 
 
 class Native:
     name = "native"
 
     def estimate(self, problem: ConicProblem) -> Estimate:
-        size, zero = float(len(problem.c)), problem.cones.zero
-        sides = np.array(problem.cones.psd + problem.cones.soc, dtype=float)
-        iteration = 3e-4 + 4e-6 * len(sides) + 1.5e-7 * (sides**2).sum() + 6e-10 * (sides**3).sum()
-        iteration += 1e-8 * size**2 + 6e-12 * size**2 * (size + 6 * zero) + 2e-8 * problem.A.nnz
+        dual = dual_form(problem)
+        posed = problem if dual is None else dual.problem
+        size, zero, cones = float(len(posed.c)), posed.cones.zero, posed.cones
+        sides = np.array(cones.psd, dtype=float)
+        on_blocks = 1.5e-7 * (sides**2).sum() + 6e-10 * (sides**3).sum()
+        iteration = 3e-4 * (1 + bool(cones.soc)) + 4e-6 * (len(sides) + len(cones.soc))
+        iteration += on_blocks * (0.35 if suits_large_blocks(posed) else 1.0)
+        iteration += 1e-8 * size**2 + 6e-12 * size**2 * (size + 6 * zero) + 2e-8 * posed.A.nnz
         return Estimate(
-            15 * iteration, 28 * size * (size + zero) + 400 * (sides**2).sum() + 100.0 * problem.A.nnz
+            15 * iteration, 28 * size * (size + zero) + 400 * (sides**2).sum() + 100.0 * posed.A.nnz
         )
 
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
-        if len(problem.b) * len(problem.c) ** 2 > _QR_WORK_LIMIT:
-            return [{"other_path": True}]
-        return [{"qr": True}, {"qr": True, "other_path": True}]
+        if len(problem.b) * len(problem.c) ** 2 <= _QR_WORK_LIMIT:
+            return [{"qr": True}, {"qr": True, "other_path": True}]
+        dual = dual_form(problem)
+        return [{"direction": "nt"}] if suits_large_blocks(problem if dual is None else dual.problem) else []
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
         check_option_names(self.name, request.options, [field.name for field in fields(Settings)])
-        solve = partial(_solve, Settings(**request.options))
+        settings = Settings(**request.options)
+        dual = dual_form(problem) if settings.dual_form else None
         with single_blas_thread(), np.errstate(all="ignore"):
-            return solve_without_second_order(solve, problem, request)
+            if dual is None:
+                return _solve(settings, problem, request)
+            return solve_dual_form(partial(_solve, settings), dual, request)
 
 
 def _solve(settings: Settings, problem: ConicProblem, request: Request) -> RawResult:
@@ -83,22 +99,33 @@ def _solve(settings: Settings, problem: ConicProblem, request: Request) -> RawRe
     return solve_with_full_rank(partial(_follow_path, settings, True), problem, request)
 
 
-def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, request: Request) -> RawResult:
+def _path(settings: Settings, presolved: bool, problem: ConicProblem, request: Request) -> Path:
+    start = interior_start(problem, request)
+    is_plain = not (settings.qr or settings.other_path or problem.cones.soc)
+    if is_plain and (
+        settings.direction == "hkm"
+        or (settings.direction == "auto" and start is None and suits_large_blocks(problem))
+    ):
+        return LargeBlockPath(problem, augment=presolved)
     embedded = (request.interior is None) != settings.other_path
-    start = interior_start(problem, request) or _cold_start(problem, embedded)
     system = OrthogonalSystem(problem) if settings.qr else NewtonSystem(problem, augment=presolved)
-    path = CentralPath(problem, system, start, embedded)
-    best, least_error, since_best = RawResult("unknown", ""), np.inf, 0
+    return CentralPath(problem, system, start or _cold_start(problem, embedded), embedded)
+
+
+def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, request: Request) -> RawResult:
+    path = _path(settings, presolved, problem, request)
+    best, least, since_best = RawResult("unknown", ""), _errors(problem, path), 0
     status, iterations, tolerance = "iteration limit", 0, settings.tolerance
     while iterations < settings.max_iterations:
         try:
+            gap_before = path.complementarity
             length = path.advance(tolerance / 10)
         except OutOfTime:
             status = "time limit"
             break
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             status, length = f"stalled: {error}", None
-        if not iterations and not presolved and (length is None or system.smallest_pivot < _SINGULAR_PIVOT):
+        if not iterations and not presolved and (length is None or path.smallest_pivot < _SINGULAR_PIVOT):
             raise _Singular
         if length is None:
             break
@@ -114,9 +141,13 @@ def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, req
         if request.is_enough and request.is_enough(x, y):
             best, status = RawResult("unknown", "", x, y), "stopped: the answer is certified"
             break
-        since_best = 0 if errors[claim] < 0.9 * least_error else since_best + 1
-        if errors[claim] < least_error:
-            best, least_error = RawResult("unknown", "", x, y), errors[claim]
+        # On the way to a large optimum the iterates look like a ray, so each claim keeps its own record.
+        since_best = 0 if any(errors[kind] < 0.9 * least[kind] for kind in errors) else since_best + 1
+        if not path.is_embedded and least["optimal"] > 1e-4 and path.complementarity < 0.7 * gap_before:
+            since_best = 0  # from a far start, the objective shrinks with the gap
+        if errors[claim] < least[claim] or best.x is None:
+            best, kept = RawResult("unknown", "", x, y), (x, y)
+        least = {kind: min(errors[kind], least[kind]) for kind in errors}
         if errors[claim] <= tolerance:
             best, status = replace(best, claim=claim), claim
             # The check holds each constraint to its own size, which can ask for a few more digits.
@@ -124,10 +155,14 @@ def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, req
             if not (is_open and errors[claim] > _FINEST and request.accepts and not request.accepts(x, y)):
                 break
             tolerance = errors[claim] / 10
+        is_slowing = since_best == 2 and least["optimal"] < _WORTH_CHECKING
+        if is_slowing and request.accepts and request.accepts(*kept):
+            best, status = replace(best, claim="optimal"), "optimal, as far as round-off allows"
+            break
         if request.seconds_left() <= 0:
             status = "time limit"
             break
-        if not length > 1e-6 or since_best >= (_PATIENCE if least_error < 1e-4 else 5 * _PATIENCE):
+        if not length > 1e-6 or since_best >= (_PATIENCE if least[claim] < 1e-4 else 5 * _PATIENCE):
             status = "stalled: no progress"
             break
     warm_start = "interior start" if request.previous else "none"
@@ -143,7 +178,7 @@ def _cold_start(problem: ConicProblem, embedded: bool) -> Iterate:
     return Iterate(origin, centre * (max(cost / pull, 1e-4) if 0 < cost < pull else 1.0), centre)
 
 
-def _errors(problem: ConicProblem, path: CentralPath) -> dict[Claim, float]:
+def _errors(problem: ConicProblem, path: Path) -> dict[Claim, float]:
     """How far the iterate is from being an optimum, and from being each kind of ray."""
     tau = path.tau
     cost, support = problem.c @ path.x, problem.b @ path.y

@@ -1,4 +1,7 @@
-"""The Schur matrix from the sparse columns of A, for variables that have no L·X·R terms."""
+"""The Schur matrix from the sparse columns of A, for variables that have no L·X·R terms.
+
+Its entries are tr(F_i·U·F_j·V), where F_i is column i as a matrix in each block.
+"""
 
 from __future__ import annotations
 
@@ -7,103 +10,107 @@ import scipy.sparse as sp
 
 from lmikit.conic.cones import BlockGroup
 from lmikit.limits import check_time
+from lmikit.solvers.schur.slices import slices_of
 
-_CHUNK = 1 << 21  # numbers held at once
-_DENSE_ENTRIES = 60_000
+_CHUNK, _STRIP = 1 << 19, 1 << 14  # numbers held at once
+_DENSE_ENTRIES, _MOST_PAIRS = 60_000, 5e7
+_LEAST_SIDE_ONE_BY_ONE = 90
 
 
 class ColumnKernel:
     """Adds one group of blocks' share to chosen columns of H. It picks the cheaper of two ways.
 
-    By slices: W·F·W for each column's matrix F in each block, using only the rows that F touches.
-    By entries: for a very sparse block, the few needed entries of W ⊗ W.
+    By slices: U·F·V for each column's matrix F in each block, using only the rows that F touches.
+    By entries: for a very sparse block, the few needed entries of U ⊗ V.
     """
 
     def __init__(self, A: sp.csr_array, group: BlockGroup, columns: np.ndarray) -> None:
-        self._group, self._column_count = group, len(columns)
-        part = A[group.rows.ravel()]
-        self._used = np.flatnonzero(np.diff(part.indptr))
-        used = part[self._used]
-        small = used.shape[0] * used.shape[1] <= max(_DENSE_ENTRIES, 6 * used.nnz)
-        self._transposed = used.T.toarray() if small else sp.csr_array(used.T)
+        part, side, triangle = A[group.rows.ravel()], group.side, group.triangle
+        places = np.flatnonzero(np.diff(part.indptr))
+        used = part[places]
+        is_dense = used.shape[0] * used.shape[1] <= max(_DENSE_ENTRIES, 6 * used.nnz)
+        self._transposed = used.T.toarray() if is_dense else sp.csr_array(used.T)
+        self._blocks, entries = np.divmod(places, group.rows.shape[1])
+        self._i, self._j, self._weights = (
+            triangle.rows[entries],
+            triangle.columns[entries],
+            triangle.weights[entries],
+        )
+        self._lower, self._upper = (
+            (self._blocks * side + a) * side + b for a, b in ((self._i, self._j), (self._j, self._i))
+        )
         chosen = sp.coo_array(used if len(columns) == A.shape[1] else used[:, columns])
-        self._blocks, self._entries = np.divmod(self._used, group.rows.shape[1])
-        slices = len(np.unique(chosen.col * len(group.blocks) + self._blocks[chosen.row]))
-        self._by_entries = 8 * len(self._used) ** 2 < min(slices * group.side**2, 200 * _CHUNK)
-        if self._by_entries:
+        count = len(np.unique(chosen.col * len(group.blocks) + self._blocks[chosen.row]))
+        self._chosen, self._of_whole = None, None
+        if len(places) ** 2 < min(count * side**2 / 8, _MOST_PAIRS):
             self._chosen = sp.csr_array(chosen.T)
-        else:
-            step = max(1, _CHUNK // (len(group.blocks) * group.side**2))
-            self._chunks = [self._slices(chosen, low, low + step) for low in range(0, len(columns), step)]
-
-    def _slices(
-        self, chosen: sp.coo_array, low: int, high: int
-    ) -> tuple[slice, list[tuple[np.ndarray, ...]]]:
-        """For each bucket of like size: block, column, touched rows and the dense matrix on those rows."""
-        check_time()
-        group, side = self._group, self._group.side
-        inside = (chosen.col >= low) & (chosen.col < high)
-        entry = self._entries[chosen.row[inside]]
-        values = chosen.data[inside] / group.triangle.weights[entry]
-        i, j = group.triangle.rows[entry], group.triangle.columns[entry]
-        keys = (chosen.col[inside] - low).astype(np.intp) * len(group.blocks) + self._blocks[
-            chosen.row[inside]
-        ]
-        keys, owner = np.unique(keys, return_inverse=True)
-        touched = np.zeros((len(keys), side), dtype=bool)
-        touched[owner, i] = touched[owner, j] = True
-        local = touched.cumsum(axis=1) - 1
-        rows = np.argsort(~touched, axis=1, kind="stable")
-        widths = np.minimum(side, 4 ** np.ceil(np.log2(np.maximum(local[:, -1] + 1, 2)) / 2).astype(int))
-        if side <= 16:
-            widths[:] = side
-        buckets: list[tuple[np.ndarray, ...]] = []
-        for width in np.unique(widths):
-            member = widths == width
-            own = member[owner]
-            position, down, across = (
-                (member.cumsum() - 1)[owner[own]],
-                local[owner, i][own],
-                local[owner, j][own],
-            )
-            matrices = np.zeros((member.sum(), width, width))
-            matrices[position, down, across] = matrices[position, across, down] = values[own]
-            columns, blocks = np.divmod(keys[member], len(group.blocks))
-            buckets.append((blocks, columns, rows[member, :width], matrices))
-        return slice(low, min(high, self._column_count)), buckets
-
-    def add_to(self, columns: np.ndarray, factor: np.ndarray) -> None:
-        """Add to `columns`, which holds the chosen columns of H, for W = factor'·factor."""
-        group, triangle = self._group, self._group.triangle
-        W = factor.mT @ factor
-        if self._by_entries:
-            columns += self._transposed @ (self._chosen @ self._kronecker_entries(W)).T
             return
-        lower = triangle.rows * group.side + triangle.columns
+        if len(group.blocks) == 1 and side >= _LEAST_SIDE_ONE_BY_ONE and not is_dense:
+            both = (
+                np.tile(self._weights / 2, 2),
+                (np.tile(np.arange(len(places)), 2), np.r_[self._lower, self._upper]),
+            )
+            self._of_whole = self._transposed @ sp.csr_array(both, (len(places), side**2))
+        step = max(1, _CHUNK // (len(group.blocks) * side**2 if self._of_whole is None else A.shape[1]))
+        self._chunks = [
+            (chunk, slices_of(chosen, places, group, chunk, exact=self._of_whole is not None))
+            for chunk in (slice(low, min(low + step, len(columns))) for low in range(0, len(columns), step))
+        ]
+
+    def add_to(self, columns: np.ndarray, U: np.ndarray, V: np.ndarray | None = None) -> None:
+        """Add to `columns`, which holds the chosen columns of H. V is U by default."""
+        if self._chosen is not None:
+            columns += self._transposed @ (self._chosen @ self._kronecker_entries(U, V)).T
+        elif self._of_whole is not None:
+            self._add_one_by_one(columns, self._of_whole, U[0], U[0] if V is None else V[0])
+        else:
+            self._add_in_batches(columns, U, V)
+
+    def _add_one_by_one(
+        self, columns: np.ndarray, of_whole: sp.csr_array, U: np.ndarray, V: np.ndarray
+    ) -> None:
+        """A large image is used while it is still in the cache."""
+        for chunk, buckets in self._chunks:
+            lines = np.zeros((chunk.stop - chunk.start, len(columns)))
+            for bucket in buckets:
+                for position, rows, matrix in zip(*bucket[1:], strict=True):
+                    check_time()
+                    lines[position] = of_whole @ (U[rows].T @ (matrix @ V[rows])).ravel()
+            columns[:, chunk] += lines.T
+
+    def _add_in_batches(self, columns: np.ndarray, U: np.ndarray, V: np.ndarray | None) -> None:
         for chunk, buckets in self._chunks:
             check_time()
-            images = np.zeros((chunk.stop - chunk.start, *group.rows.shape))
+            whole = np.zeros((chunk.stop - chunk.start, *U.shape))
             for blocks, positions, rows, matrices in buckets:
-                lines = W[blocks[:, None], rows]
-                images[positions, blocks] = (
-                    (lines.mT @ (matrices @ lines)).reshape(len(blocks), -1).take(lower, 1)
+                lines = U[blocks[:, None], rows]
+                whole[positions, blocks] = lines.mT @ (
+                    matrices @ (lines if V is None else V[blocks[:, None], rows])
                 )
-            images *= triangle.weights
-            images = images.reshape(len(images), -1)
-            if len(self._used) < images.shape[1]:
-                images = images.take(self._used, axis=1)
+            whole = whole.reshape(len(whole), -1)
+            images = whole.take(self._lower, 1)
+            if V is not None:
+                images = (images + whole.take(self._upper, 1)) / 2
+            images *= self._weights
             columns[:, chunk] += self._transposed @ images.T
 
-    def _kronecker_entries(self, W: np.ndarray) -> np.ndarray:
-        triangle = self._group.triangle
-        i, j, weights = (
-            triangle.rows[self._entries],
-            triangle.columns[self._entries],
-            triangle.weights[self._entries],
-        )
-        W_i, W_j = W[self._blocks, i], W[self._blocks, j]
-        entries = W_i.take(i, 1) * W_j.take(j, 1) + W_i.take(j, 1) * W_j.take(i, 1)
-        entries *= np.outer(weights, weights / 2)
-        if len(W) > 1:
+    def _kronecker_entries(self, U: np.ndarray, V: np.ndarray | None) -> np.ndarray:
+        """In strips of rows that stay in the cache."""
+        i, j, weights = self._i, self._j, self._weights / 2
+        U_i, U_j = ((U[self._blocks, k] * weights[:, None]).T.copy() for k in (i, j))
+        V_i, V_j = ((U if V is None else V)[self._blocks, k].T.copy() for k in (i, j))
+        entries, step = np.empty((len(i), len(i))), max(1, _STRIP // max(len(i), 1))
+        is_diagonal = (i == j).all()
+        for first in range(0, len(i), step):
+            rows = slice(first, first + step)
+            down, across, strip = i[rows], j[rows], entries[rows]
+            np.multiply(U_i[down], V_j[across], out=strip)
+            if not is_diagonal:
+                strip += U_j[down] * V_i[across]
+                if V is not None:
+                    strip += U_j[across] * V_i[down]
+                    strip += U_i[across] * V_j[down]
+            strip *= weights[rows, None] * (4 if is_diagonal else 2 if V is None else 1)
+        if len(U) > 1:
             entries *= self._blocks[:, None] == self._blocks
         return entries

@@ -7,17 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmikit.conic.cones import Cones
+from lmikit.solvers.schur.second_order import SecondOrderCones, SecondOrderScaling
 
 
 class BatchedSpace:
-    """The non-negative entries, then each group of equal-sized blocks. Packed vectors omit equalities."""
+    """The non-negative entries, the second-order cones, then each group of equal-sized blocks.
+
+    Packed vectors omit the equalities.
+    """
 
     def __init__(self, cones: Cones) -> None:
         self.linear = slice(0, cones.nonneg)
+        end = cones.psd_starts[0] - cones.zero
+        self.conic, self.second_order = (
+            slice(cones.nonneg, end),
+            SecondOrderCones(cones.soc) if cones.soc else None,
+        )
         self._views = []
-        sources, weights = [np.arange(cones.nonneg)], [np.ones(cones.nonneg)]
+        sources, weights = [np.arange(end)], [np.ones(end)]
         self._lower = np.arange(cones.rows - cones.zero)
-        end = cones.nonneg
         for group in cones.groups:
             count, side, triangle = len(group.blocks), group.side, group.triangle
             rows = group.rows - cones.zero
@@ -58,6 +66,7 @@ class ConeScaling:
     space: BatchedSpace
     linear: np.ndarray
     factors: list[np.ndarray]
+    second_order: SecondOrderScaling | None = None
 
     def __post_init__(self) -> None:
         self._root = np.sqrt(self.linear)
@@ -66,6 +75,8 @@ class ConeScaling:
     def _congruence(self, flat: np.ndarray, lefts: list[np.ndarray], rights: list[np.ndarray]) -> np.ndarray:
         space, result = self.space, np.empty_like(flat)
         result[space.linear] = self._root * flat[space.linear]
+        if self.second_order is not None:
+            result[space.conic] = self.second_order.scale(flat[space.conic])
         for batch, out, left, right in zip(
             space.batches(flat), space.batches(result), lefts, rights, strict=True
         ):

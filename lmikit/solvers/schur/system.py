@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmikit.conic.problem import ConicProblem
-from lmikit.solvers.schur.cholesky import Cholesky, elimination_fronts
 from lmikit.solvers.schur.kernel import SchurKernel
+from lmikit.solvers.schur.reduced import ReducedSystem
 from lmikit.solvers.schur.space import BatchedSpace, ConeScaling
 
 _REFINEMENTS = 4
@@ -26,11 +26,7 @@ class Step(NamedTuple):
 
 
 class NewtonSystem:
-    """A'dy = p, A·dx + ds = q and scaled(ds) + scaled(dy) = d, with ds = 0 on the equalities E.
-
-    With `augment`, a multiple of E'E is added to H, which makes it definite when only the equalities
-    determine some direction, at the price of its sparsity.
-    """
+    """A'dy = p, A·dx + ds = q and scaled(ds) + scaled(dy) = d, with ds = 0 on the equalities E."""
 
     def __init__(self, problem: ConicProblem, augment: bool) -> None:
         self.space = BatchedSpace(problem.cones)
@@ -39,29 +35,17 @@ class NewtonSystem:
             self.A = problem.A.toarray()
             self.At = self.A.T
         self._zero = problem.cones.zero
-        self._E = problem.A[: self._zero].toarray()
-        self._gram = self._E.T @ self._E if augment and self._zero else None
-        self._kernel = SchurKernel(problem)
-        self._main = Cholesky(elimination_fronts(problem) if self._gram is None else [])
-        self._small = Cholesky([])
-        self._boost = 0.0
+        self._kernel, self._reduced = SchurKernel(problem), ReducedSystem(problem, augment)
+        self._E = self._reduced.E
         self.error = 0.0  # what the last refined solve left
 
     @property
     def smallest_pivot(self) -> float:
-        return min(self._main.smallest_pivot, self._small.smallest_pivot)
+        return self._reduced.smallest_pivot
 
     def factor(self, scaling: ConeScaling) -> None:
         self._scaling = scaling
-        H = self._kernel.form(scaling.linear, scaling.factors)
-        if self._gram is not None:
-            positive = H.diagonal()[H.diagonal() > 0]
-            self._boost = (np.median(positive) if len(positive) else 1.0) / self._gram.diagonal().max()
-            H = H + self._boost * self._gram
-        self._main.factor(H)
-        if self._zero:
-            self._through_equalities = self._main.solve(self._E.T)
-            self._small.factor(self._E @ self._through_equalities)
+        self._reduced.factor(self._kernel.form(scaling.linear, scaling.factors, scaling.second_order))
 
     def solve(self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, accuracy: float = np.inf) -> Step:
         """Only the first equation and the equalities suffer from a poor factor; refine them to `accuracy`."""
@@ -91,13 +75,9 @@ class NewtonSystem:
     ) -> Step:
         zero, scaling = self._zero, self._scaling
         y = np.zeros(len(q))
-        y[:zero] = -self._boost * q[:zero]
         if scaled_q is not None:
             y[zero:] = scaling.unscale(d - scaled_q)
-        x = self._main.solve(p - self.At @ y)
-        if zero:
-            y[:zero] = self._small.solve(self._E @ x - q[:zero])
-            x -= self._through_equalities @ y[:zero]
+        x, y[:zero] = self._reduced.solve(p - self.At @ y, q[:zero])
         s = q - self.A @ x
         s[:zero] = 0.0
         scaled_s = scaling.scale(s[zero:])

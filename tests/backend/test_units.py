@@ -1,0 +1,84 @@
+"""Verdicts and optima do not depend on units or coordinates."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import solve_continuous_lyapunov, solve_discrete_are
+
+import lmikit as lk
+
+
+def lyapunov_cost(A, unit, strict):
+    """min trace P + t with A'P + PA + I ⪯ 0, P ⪰ 0 and t ≥ P₀₀. `unit(n)` rescales n things."""
+    n, m = len(A), lk.Model()
+    states, (own, first, second, third, cost) = np.diag(np.sqrt(unit(n))), unit(5)
+    P, t = states @ m.symmetric("P", n) @ states, own * m.scalar("t")
+    for factor, lmi in ((first, P), (second, -A.T @ P - P @ A - np.eye(n))):
+        D = np.diag(unit(n))
+        m.add(factor * (D @ lmi @ D) > 0 if strict else factor * (D @ lmi @ D) >> 0)
+    m.add(third * t >= third * P[0, 0])
+    m.minimize(cost * (lk.trace(P) + t))
+    return m, cost
+
+
+@settings(max_examples=40)
+@given(seed=st.integers(0, 10**6), abscissa=st.sampled_from([-0.3, 0.3]), strict=st.booleans())
+def test_rescaling_changes_neither_status_nor_optimum(seed, abscissa, strict):
+    random = np.random.default_rng(seed)
+    A = random.normal(size=(3, 3))
+    A += (abscissa - np.linalg.eigvals(A).real.max()) * np.eye(3)
+    model, cost = lyapunov_cost(A, lambda count: 10 ** random.uniform(-8, 8, count), strict)
+    solution = model.solve()
+    assert solution.status == ("optimal" if abscissa < 0 else "infeasible")
+    if abscissa < 0:
+        P = solve_continuous_lyapunov(A.T, -np.eye(3))
+        assert solution.objective / cost == pytest.approx(P.trace() + P[0, 0], rel=2e-5)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e-4, 1e-6])
+@pytest.mark.parametrize("strict", [False, True])
+def test_an_mpc_step_is_the_lqr_at_any_distance_from_the_origin(size, strict):
+    A, B, W, r = np.array([[1, 0.1], [0, 0.95]]), np.array([[0], [0.08]]), np.diag([1.0, 0.0]), 3e-5
+    S, x, m = solve_discrete_are(A, B, W, [[r]]), np.array([[size], [0]]), lk.Model()
+    Q, Y, g = m.symmetric("Q", 2), m.full("Y", 1, 2), m.scalar("g")
+    after = lk.block([[A @ Q + B @ Y], [W @ Q], [r**0.5 * Y]])
+    for lmi in ([[1, x.T], [x, Q]], [[Q, lk.STAR], [after, lk.block_diag(Q, g * np.eye(3))]]):
+        m.add(lk.block(lmi) > 0 if strict else lk.block(lmi) >> 0)
+    m.minimize(g)
+    solution = m.solve()
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx((x.T @ S @ x).item(), rel=1e-4)
+
+
+UNSTABLE = np.array([[0.0, 1.0], [2.0, -1.0]])
+
+
+def test_an_unstable_plant_has_no_gain_bound():
+    m = lk.Model()
+    P, g, unit = m.symmetric("P", 2), m.scalar("g"), np.eye(2)
+    m.add(P >> 0)
+    channel = lk.block([[P @ unit[:, [1]], unit[:, [0]]]])
+    m.add(lk.block([[UNSTABLE.T @ P + P @ UNSTABLE, channel], [lk.STAR, -g * unit]]) << 0)
+    m.minimize(g)
+    assert not m.solve().is_feasible
+
+
+@pytest.mark.parametrize("least", [1e-6, 1e-8, 1e-10])
+def test_a_small_margin_is_not_lost_in_the_tolerance(least):
+    for A, is_stable in ((UNSTABLE, False), (UNSTABLE - 2 * np.eye(2), True)):
+        m = lk.Model()
+        P = m.symmetric("P", 2)
+        for constraint in (P >> least * np.eye(2), P << 10 * np.eye(2), A.T @ P + P @ A << 0):
+            m.add(constraint)
+        assert m.solve().is_feasible == is_stable
+
+
+def test_an_observable_chain_is_not_infeasible_for_its_huge_solution():
+    A = np.diag([-0.005, -0.02, -0.05, -0.02, -0.02]) + np.diag([200, 1e-4, 0.5, 0.02], 1)
+    m = lk.Model()
+    P, Y = m.symmetric("P", 5), m.full("Y", 5, 1)
+    half = P @ A - Y @ np.eye(1, 5) + 0.2 * P
+    m.add(P >> np.eye(5))
+    m.add(half + half.T << -np.eye(5))
+    assert m.solve().status != "infeasible"
