@@ -1,5 +1,6 @@
 """A fast, solver-agnostic backend for linear matrix inequalities, with checked answers."""
 
+from lmikit.bridges import cvxpy_solver
 from lmikit.comparison.rows import Comparison
 from lmikit.comparison.runner import compare
 from lmikit.conic.check import Residuals, Tolerances
@@ -11,11 +12,14 @@ from lmikit.exact.proof import Proof, prove
 from lmikit.expressions.blocks import STAR, block, block_diag
 from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.expression import Expression
-from lmikit.expressions.functions import det_root, entries, exp, kron, log_det, maximum, norm, trace
-from lmikit.expressions.variables import Parameter, Variable
+from lmikit.expressions.functions import entries, exp, kron, maximum, trace
+from lmikit.expressions.nonlinear import abs, det_root, lambda_max, lambda_min, log_det, norm, sum_squares
+from lmikit.expressions.shaping import diag, hstack, multiply, reshape, sum, vec, vstack
+from lmikit.expressions.variables import MatrixParameter, Parameter, Variable
 from lmikit.io.atomic import write_atomically
 from lmikit.io.figures import save_figure
 from lmikit.io.files import convert, read, write
+from lmikit.io.solutions import write_solution
 from lmikit.limits import machine_memory
 from lmikit.modelling.model import Model
 from lmikit.modelling.solution import Solution
@@ -42,6 +46,7 @@ __all__ = [
     "Expression",
     "FileFormatError",
     "LmiError",
+    "MatrixParameter",
     "Model",
     "Parameter",
     "Proof",
@@ -58,29 +63,42 @@ __all__ = [
     "Tolerances",
     "TooLargeError",
     "Variable",
+    "abs",
     "available_solvers",
     "bisect",
     "block",
     "block_diag",
     "compare",
     "convert",
+    "cvxpy_solver",
     "det_root",
+    "diag",
     "entries",
     "exp",
     "export",
     "gevp",
+    "hstack",
     "kron",
+    "lambda_max",
+    "lambda_min",
     "log_det",
     "machine_memory",
     "maximum",
+    "multiply",
     "norm",
     "only_lmi_errors",
     "prove",
     "read",
+    "reshape",
     "save_figure",
     "solve",
+    "sum",
+    "sum_squares",
     "sweep",
     "trace",
+    "vec",
+    "vstack",
     "write",
     "write_atomically",
+    "write_solution",
 ]

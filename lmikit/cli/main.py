@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
 
 import lmikit as lk
+from lmikit.cli.executors import executor_for
 from lmikit.cli.running import Report, require_writable, run_command
+from lmikit.comparison.rows import Run
 from lmikit.io.figures import figure_format
+from lmikit.io.solutions import solution_format
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lmikit",
-        description="Solve, compare and convert SDPA sparse (.dat-s) and CBF (.cbf) files, gzipped or not.",
+        description="Solve, compare and convert SDPA (.dat-s, .dat), CBF (.cbf) and SeDuMi (.mat) files.",
         epilog="Exit status: 0 for a checked answer, 1 for unknown, 2 for bad input.",
         allow_abbrev=False,
     )
@@ -30,6 +34,9 @@ def _parser() -> argparse.ArgumentParser:
         help="auto (the default), native, clarabel, cvxopt, scs or another installed one",
     )
     solve.add_argument("--time-limit", type=float, metavar="SECONDS")
+    solve.add_argument(
+        "--output", metavar="FILE", help="write the solution: .json, .npz, .mat or CSDP's .sol"
+    )
     solve.set_defaults(command=_solve)
 
     compare = commands.add_parser("compare", help="run problems against solvers", allow_abbrev=False)
@@ -46,6 +53,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     compare.add_argument("--csv", metavar="FILE", help="write the runs as CSV")
     compare.add_argument("--plot", metavar="FILE", help="write a performance profile (.png, .svg or .pdf)")
+    where = compare.add_mutually_exclusive_group()
+    where.add_argument(
+        "--jobs", type=int, metavar="N", help="runs at a time; they disturb each other's timings"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     compare.set_defaults(command=_compare)
     for command in (solve, compare):
         command.add_argument(
@@ -55,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     convert = commands.add_parser("convert", help="write a problem in another format", allow_abbrev=False)
     convert.add_argument("source", metavar="IN")
     convert.add_argument(
-        "target", metavar="OUT", help="its name gives the format: .dat-s, .sdpa or .cbf, and .gz"
+        "target", metavar="OUT", help="its name gives the format: .dat-s, .sdpa or .cbf, and .gz, .bz2 or .xz"
     )
     convert.set_defaults(command=_convert, json=False)
     return parser
@@ -68,7 +80,16 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _solve(arguments: argparse.Namespace) -> Report:
     problem = lk.read(arguments.file)
+    if arguments.output:
+        require_writable(arguments.output, keep=arguments.file)
+    kind = arguments.output and solution_format(problem, arguments.output)
     answer = lk.solve(problem, arguments.solver, time_limit=arguments.time_limit)
+    if kind == ".sol" and not answer.is_feasible:
+        warnings.warn(
+            f"{arguments.output} is not written: that format cannot say `{answer.status}`", stacklevel=1
+        )
+    elif kind:
+        lk.write_solution(problem, answer, arguments.output)
     objective = 0.0 if answer.is_feasible and answer.objective is None else answer.objective
     fields = {
         "status": str(answer.status),
@@ -89,24 +110,26 @@ def _solve(arguments: argparse.Namespace) -> Report:
     return Report(text, fields | {"residuals": residuals}, answer.status != lk.Status.UNKNOWN)
 
 
+def _show_run(run: Run) -> None:
+    print(f"{run.problem}, {run.solver}: {run.outcome}", file=sys.stderr)
+
+
 def _compare(arguments: argparse.Namespace) -> Report:
     for path in filter(None, (arguments.output, arguments.csv, arguments.plot)):
         for source in arguments.files:
             require_writable(path, keep=source)
     if arguments.plot:
         figure_format(arguments.plot)
-    comparison = lk.compare(
-        arguments.files,
-        arguments.solvers,
-        time_limit=arguments.time_limit,
-        memory_limit=arguments.memory_limit and 1e6 * arguments.memory_limit,
-        output=arguments.output,
-        progress=lambda run: (
-            print(f"{run.problem}, {run.solver}: {run.outcome}", file=sys.stderr)
-            if sys.stderr.isatty()
-            else None
-        ),
-    )
+    with executor_for(arguments.jobs, arguments.scheduler) as executor:
+        comparison = lk.compare(
+            arguments.files,
+            arguments.solvers,
+            time_limit=arguments.time_limit,
+            memory_limit=arguments.memory_limit and 1e6 * arguments.memory_limit,
+            output=arguments.output,
+            executor=executor,
+            progress=_show_run if sys.stderr.isatty() else None,
+        )
     if arguments.csv:
         comparison.save_csv(arguments.csv)
     if arguments.plot:

@@ -96,7 +96,9 @@ def _named(problems: Any) -> Mapping[str, Any]:
         counts = Counter(path.name for path in paths)
         named |= {path.name if counts[path.name] == 1 else str(path): path for path in paths}
     if not named:
-        raise LmiError("there are no problems to compare; a folder must hold .dat-s, .sdpa or .cbf files")
+        raise LmiError(
+            "there are no problems to compare; a folder must hold .dat-s, .sdpa, .dat, .cbf or .mat files"
+        )
     return named
 
 

@@ -79,7 +79,7 @@ class Checker:
 
     @cached_property
     def _least_demand(self) -> float:
-        """The least constant that keeps the point from zero, as in P ⪰ εI. Missing by as much would undo it."""
+        """The least constant that keeps the point from zero, as in P ⪰ εI. A like violation would undo it."""
         constants = (
             self._problem.b * self._scaling.rows * self._scaling.constant * self._problem.cones.identity
         )

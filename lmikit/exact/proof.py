@@ -11,6 +11,7 @@ from lmikit.exact.balls import BallMatrix
 from lmikit.expressions import constants
 from lmikit.expressions.affine import Affine
 from lmikit.expressions.coefficients import Functions, evaluate
+from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.terms import Product, Term
 from lmikit.modelling.solution import Solution
 
@@ -41,7 +42,7 @@ def prove(solution: Solution) -> Proof:
     """
     if not isinstance(solution, Solution):
         raise LmiError(f"prove takes the Solution of a Model, not a {type(solution).__name__}")
-    rows = [row for row in solution._snapshot.rows if not row.hidden]
+    rows = solution._snapshot.rows
     if not any(row.constraint.strict for row in rows):
         raise LmiError(
             "the model has no strict constraint to prove; write > or < where it must hold strictly"
@@ -50,14 +51,24 @@ def prove(solution: Solution) -> Proof:
     parameters = {name: BallMatrix(value) for name, value in solution.parameters.items()}
     proved, failed, unproved = list[str](), list[str](), list[str]()
     for row in rows:
-        cone, holds = row.constraint.cone, False
-        if cone in ("psd", "nonneg"):
-            value = _enclose(row.constraint.function, x, parameters)
-            holds = (
-                value.is_positive_definite() if cone == "psd" else all(e > 0 for e in value._balls.entries())
-            )
+        # A logarithm's quadrature is rounded, so its bound is no proof.
+        parts = (row, *row.helpers.rows)
+        holds = not row.helpers.logarithms and all(
+            _is_proved(part.constraint, x, parameters) for part in parts
+        )
         (proved if holds else failed if row.constraint.strict else unproved).append(row.name)
     return Proof(tuple(proved), tuple(failed), tuple(unproved))
+
+
+def _is_proved(constraint: Constraint, x: np.ndarray, parameters: dict[str, BallMatrix]) -> bool:
+    if constraint.cone not in ("psd", "nonneg"):
+        return False
+    value = _enclose(constraint.function, x, parameters)
+    return (
+        value.is_positive_definite()
+        if constraint.cone == "psd"
+        else all(e > 0 for e in value._balls.entries())
+    )
 
 
 def _enclose(function: Affine, x: np.ndarray, parameters: dict[str, BallMatrix]) -> BallMatrix:

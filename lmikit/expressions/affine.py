@@ -85,6 +85,20 @@ class Affine:
         # As a trace, each of the scalar's terms is a linear functional, which any matrix can multiply.
         return scalar.trace().kron(matrix)
 
+    def entrywise(self, other: Affine) -> Affine:
+        """The product entry by entry, as one term for each column."""
+        if not other.is_constant:
+            _require_constant(self, other)
+            return other.entrywise(self)
+        terms: list[Term] = []
+        for factor in other._constant_terms():
+            weights = constants.dense(_padded(factor, other.shape))
+            for j in np.flatnonzero(weights.any(axis=0)).tolist():
+                column = self.postmultiplied(constants.selection(np.array([j]), self.shape[1]).T)
+                weighted = column.premultiplied(constants.diagonal(weights[:, j]))
+                terms += [term.altered(factor.scale, factor.monomial, 0, j) for term in weighted.terms]
+        return Affine(self.shape, tuple(terms))
+
     def kron(self, other: Affine) -> Affine:
         shape = (self.shape[0] * other.shape[0], self.shape[1] * other.shape[1])
         if not other.is_constant:
@@ -124,7 +138,9 @@ def _shuffle(outer: int, inner: int) -> Matrix:
 def _require_constant(factor: Affine, other: Affine) -> None:
     if not factor.is_constant:
         first, second = (next(t.variable.name for t in f.terms if t.variable) for f in (other, factor))
-        raise LmiError(
-            f"the product of two variables, '{first}' and '{second}', is not affine; make one a parameter "
-            "and search over it with lk.bisect, or change variables (such as Y = K·X)"
+        remedy = (
+            "make one a parameter and search over it with lk.bisect, or change variables (such as Y = K·X)"
         )
+        if first == second:
+            remedy = "for a sum of squares use lk.sum_squares, and in an LMI a Schur complement"
+        raise LmiError(f"the product of two variables, '{first}' and '{second}', is not affine; {remedy}")

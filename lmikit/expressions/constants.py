@@ -57,6 +57,10 @@ def identity(side: int) -> Matrix:
     return np.eye(side) if side * side <= _ALWAYS_DENSE else sp.eye_array(side, format="csr")
 
 
+def diagonal(entries: np.ndarray) -> Matrix:
+    return np.diag(entries) if len(entries) ** 2 <= _ALWAYS_DENSE else sp.diags_array(entries, format="csr")
+
+
 def selection(indices: np.ndarray, size: int) -> Matrix:
     """The rows `indices` of the identity of side `size`."""
     count = len(indices)

@@ -3,25 +3,39 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions import constants
 from lmikit.expressions.affine import Affine, arrange
 from lmikit.expressions.coefficients import Call
 from lmikit.expressions.constraints import Constraint
+from lmikit.expressions.evaluation import Point
+from lmikit.expressions.numpy_like import ArrayMethods, NumPyLike
+from lmikit.expressions.symmetry import vanishes
 from lmikit.expressions.terms import Multiple
 
+NOT_AFFINE = (
+    "a norm or the like is not affine, so it cannot stand inside a matrix or another function; "
+    "bound it by a scalar variable, and use that"
+)
 
-class Expression:
-    """A matrix that is affine in a model's variables. Scalars are 1×1, and vectors have one column."""
 
-    # NumPy and SciPy then leave `A @ X` and the like to the reflected operators below.
-    __array_ufunc__ = None
-    __array_priority__ = 1000
+class Expression(ArrayMethods):
+    """A matrix that is affine in a model's variables, with NumPy's operators, methods and functions.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        Always two sizes: a scalar is 1×1, and a vector has one column.
+    T, H, real, imag : Expression
+        The transpose, the conjugate transpose and the two parts.
+    """
 
     def __init__(self, re: Affine, im: Affine | None = None, block_sizes: tuple[int, ...] = ()) -> None:
         self._re = re
@@ -31,6 +45,17 @@ class Expression:
     @property
     def shape(self) -> tuple[int, int]:
         return self._re.shape
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def _at(self, point: Point) -> np.ndarray:
+        value = point.value(self.shape, self._re.terms)
+        return value + 1j * point.value(self.shape, self._im.terms) if self._im else value
+
+    def _real_if_it_is(self) -> Expression:
+        return self.real if self._im and vanishes(self._im) else self
 
     def _map(self, linear: Callable[[Affine], Affine], block_sizes: tuple[int, ...] = ()) -> Expression:
         return Expression(linear(self._re), self._im and linear(self._im), block_sizes)
@@ -66,6 +91,8 @@ class Expression:
     def conj(self) -> Expression:
         return Expression(self._re, self._im and self._im.scaled(-1.0), self._block_sizes)
 
+    conjugate = conj
+
     def __neg__(self) -> Expression:
         return self * -1.0
 
@@ -73,6 +100,8 @@ class Expression:
         return self
 
     def __add__(self, other: Any) -> Expression:
+        if isinstance(other, Bounded):
+            return NotImplemented
         other = self._same_shape(other)
         im = self._im.plus(other._im) if self._im and other._im else self._im or other._im
         return Expression(self._re.plus(other._re), im, self._block_sizes or other._block_sizes)
@@ -80,33 +109,52 @@ class Expression:
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> Expression:
-        return self + -self._same_shape(other)
+        return NotImplemented if isinstance(other, Bounded) else self + -self._same_shape(other)
 
     def __rsub__(self, other: Any) -> Expression:
         return -self + other
 
     def __mul__(self, other: Any) -> Expression:
+        if isinstance(other, np.ndarray) and _looks_like_a_matrix_product(self, other):
+            message = (
+                "* multiplies entry by entry; use @ for the matrix product, or lk.multiply if this is meant"
+            )
+            warnings.warn(message, stacklevel=2)
+        return self.__rmul__(other)
+
+    def __rmul__(self, other: Any) -> Expression:
         if isinstance(other, float | int) and math.isfinite(other):
             return self._map(lambda part: part.scaled(other), self._block_sizes)
-        other = as_expression(other)
-        if (1, 1) not in (self.shape, other.shape):
-            raise ShapeError(
-                f"* needs a scalar on one side, not shapes {self.shape} and {other.shape}; "
-                "use @ for the matrix product"
+        if isinstance(other, Bounded):
+            return NotImplemented
+        if isinstance(other, np.matrix | sp.spmatrix) and self.shape != (1, 1) != other.shape:
+            raise LmiError(
+                f"* is ambiguous for a {type(other).__name__}; use @, or lk.multiply entry by entry"
             )
-        return self._bilinear(other, Affine.times)
+        from lmikit.expressions.shaping import multiply
 
-    __rmul__ = __mul__
+        return multiply(self, other)
 
     def __truediv__(self, other: Any) -> Expression:
-        return self * call("reciprocal", other)
+        if isinstance(other, Expression | Bounded) or np.size(other) == 1:
+            return self * call("reciprocal", other)
+        divisors = constants.dense(constants.as_numbers(other))
+        if not divisors.all():
+            raise LmiError("an expression is divided by zero")
+        return self.__rmul__(1 / divisors)
 
     def __rtruediv__(self, other: Any) -> Expression:
         return call("reciprocal", self) * other
 
-    def __pow__(self, exponent: int) -> Expression:
-        if not isinstance(exponent, int | np.integer) or self.shape != (1, 1):
-            raise LmiError("** takes a scalar expression of parameters and an integer exponent")
+    def __pow__(self, exponent: int) -> Any:
+        is_whole = isinstance(exponent, int | np.integer)
+        if is_whole and exponent == 2 and self.shape == (1, 1) and not (self._re.is_constant or self._im):
+            return abs(self) ** 2
+        if not is_whole or self.shape != (1, 1):
+            raise LmiError(
+                "** takes a scalar expression of parameters and an integer exponent; "
+                "for the squares of a matrix's entries, use lk.sum_squares"
+            )
         base = self if exponent >= 0 else 1 / self
         return math.prod([base] * abs(exponent), start=as_expression(1.0))
 
@@ -124,16 +172,12 @@ class Expression:
         return self._map(lambda part: part.premultiplied(rows).postmultiplied(columns.T))
 
     def __iter__(self) -> NoReturn:
-        raise LmiError("an expression is not a sequence; index it, or use lk.trace or a product with ones")
-
-    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        # SciPy gives way to a reflected operator only if its operand converts to an object scalar.
-        box = np.empty((), dtype=object)
-        box[()] = self
-        return box
+        raise LmiError("an expression is not a sequence; index it, or add up its entries with lk.sum")
 
     def _same_shape(self, other: Any) -> Expression:
-        is_bare = not isinstance(other, Expression) and np.ndim(other := constants.as_numbers(other)) == 0
+        is_bare = (
+            not isinstance(other, Expression | Bounded) and np.ndim(other := constants.as_numbers(other)) == 0
+        )
         if is_bare and self.shape != (1, 1):
             if other != 0:
                 raise ShapeError(
@@ -153,7 +197,7 @@ class Expression:
             raise ShapeError(
                 f"an LMI must be square, not of shape {self.shape}; bound entries with lk.entries(X) >= 0"
             )
-        if self._im is None:
+        if self._im is None or (side == 1 and vanishes(self._im)):
             return Constraint("psd" if side > 1 else "nonneg", self._re, strict, self._block_sizes)
         re, im = self._re, self._im
         pieces = [(0, 0, re), (0, side, im.scaled(-1.0)), (side, 0, im), (side, side, re)]
@@ -168,16 +212,16 @@ class Expression:
         return self
 
     def __gt__(self, other: Any) -> Constraint:
-        return (self - other)._definite(strict=True)
+        return NotImplemented if isinstance(other, Bounded) else (self - other)._definite(strict=True)
 
     def __lt__(self, other: Any) -> Constraint:
-        return (-self + other)._definite(strict=True)
+        return NotImplemented if isinstance(other, Bounded) else (-self + other)._definite(strict=True)
 
     def __rshift__(self, other: Any) -> Constraint:
-        return (self - other)._definite(strict=False)
+        return (self - self._same_shape(other))._definite(strict=False)
 
     def __lshift__(self, other: Any) -> Constraint:
-        return (-self + other)._definite(strict=False)
+        return (-self + self._same_shape(other))._definite(strict=False)
 
     __rrshift__ = __lshift__
     __rlshift__ = __rshift__
@@ -189,6 +233,8 @@ class Expression:
         return NotImplemented if isinstance(other, Bounded) else self._scalar() << other
 
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+        if isinstance(other, Bounded):
+            return NotImplemented
         gap = -self + other
         if gap._im is None:
             return Constraint("zero", gap._re)
@@ -207,16 +253,31 @@ class Expression:
         return f"<{self.shape[0]}×{self.shape[1]} expression in {names or 'no variable'}>"
 
 
-class Bounded:
+class Bounded(NumPyLike):
     """Something that is not affine but can be bounded, such as a norm; it decides what <= means."""
 
-    __array_ufunc__ = None
-    __array_priority__ = 1000
+    def _refuse(self, *arguments: Any) -> Any:
+        raise LmiError(
+            "this is not affine: lk.entries(X) and lk.abs(X) of a matrix take only a bound, and a scalar "
+            "such as lk.norm(X) takes sums, multiples by numbers, and a bound with <= or >="
+        )
+
+    sum = __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __neg__ = __pow__ = _refuse
+    __matmul__ = __rmatmul__ = __rshift__ = __lshift__ = __rrshift__ = __rlshift__ = __abs__ = _refuse
+
+
+def _looks_like_a_matrix_product(expression: Expression, matrix: np.ndarray) -> bool:
+    """As in MATLAB's P*A. Weights on the entries are symmetric, or a mask."""
+    if matrix.shape != expression.shape or not matrix.shape[0] == matrix.shape[1] > 1:
+        return False
+    return not np.array_equal(matrix, matrix.T) and not np.isin(matrix, (0, 1)).all()
 
 
 def as_expression(value: Any, vector_as_row: bool = False) -> Expression:
     if isinstance(value, Expression):
         return value
+    if isinstance(value, Bounded):
+        raise LmiError(NOT_AFFINE)
     matrix = constants.as_numbers(value)
     if matrix.ndim < 2:
         matrix = matrix.reshape((1, -1) if vector_as_row else (-1, 1))
@@ -226,7 +287,7 @@ def as_expression(value: Any, vector_as_row: bool = False) -> Expression:
 
 
 def real_part(value: Any, purpose: str) -> Affine:
-    expression = as_expression(value)
+    expression = as_expression(value)._real_if_it_is()
     if expression._im:
         raise LmiError(f"{purpose} must be real; take .real or .imag")
     return expression._re
@@ -237,7 +298,8 @@ def call(function: str, *arguments: Any) -> Expression:
     role = "a divisor" if function == "reciprocal" else f"the argument of {function}"
     parts = [real_part(argument, role) for argument in arguments]
     if any(part.shape != (1, 1) or not part.is_constant for part in parts):
-        raise LmiError(f"{role} must be a scalar made of numbers and parameters, with no variable")
+        advice = "; for the larger of two variables, bound both by a third" * (function == "maximum")
+        raise LmiError(f"{role} must be a scalar made of numbers and parameters, with no variable{advice}")
     polynomials = tuple(part.polynomial() for part in parts)
     if function == "reciprocal" and not any(monomial for monomial, _ in polynomials[0]):
         if not polynomials[0]:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from lmikit.expressions.affine import Affine
@@ -17,15 +21,21 @@ def generic_point(size: int) -> Point:
     return Point(1.0 + np.modf(np.sin(np.arange(1.0, size + 1)) * 43758.5453)[0] / 2, {})
 
 
-def find_asymmetry(function: Affine, probe: Point) -> tuple[int, int] | None:
+def find_asymmetry(
+    function: Affine, probe: Point, aliases: Mapping[Any, Any] | None = None
+) -> tuple[int, int] | None:
     """An entry above the diagonal that differs from its mirror image beyond round-off, if there is one.
 
     A linear map that is symmetric at a generic point is symmetric everywhere. Each variable and
-    coefficient is probed apart, so that a large term cannot hide a small asymmetric one.
+    coefficient is probed apart, so that a large term cannot hide a small asymmetric one. `aliases`
+    maps parameters to others that they are known to equal.
     """
     groups: dict[object, list[Term]] = {}
     for term in function.terms:
-        groups.setdefault((term.variable, term.monomial), []).append(term)
+        monomial = (
+            tuple(sorted((aliases.get(a, a) for a in term.monomial), key=hash)) if aliases else term.monomial
+        )
+        groups.setdefault((term.variable, monomial), []).append(term)
     for terms in groups.values():
         if _mirror_each_other(terms):
             continue
@@ -44,6 +54,21 @@ def find_asymmetry(function: Affine, probe: Point) -> tuple[int, int] | None:
             row, column = np.unravel_index(excess.argmax(), excess.shape)
             return int(row), int(column)
     return None
+
+
+def vanishes(function: Affine) -> bool:
+    """Whether its terms cancel, but for round-off, for all values of the variables and parameters."""
+    groups: dict[object, list[Term]] = {}
+    for term in function.terms:
+        groups.setdefault((term.variable, term.monomial), []).append(replace(term, monomial=()))
+    probe = generic_point(
+        max((t.variable.start + t.variable.size for t in function.terms if t.variable), default=0)
+    )
+    return all(
+        abs(probe.value(function.shape, terms)).max()
+        <= 100 * _NOISE * probe.magnitude(function.shape, terms).max()
+        for terms in groups.values()
+    )
 
 
 def _mirror_each_other(terms: list[Term]) -> bool:

@@ -1,1 +1,1 @@
-"""SDPA and CBF files."""
+"""Files of problems and of solutions."""

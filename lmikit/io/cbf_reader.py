@@ -199,7 +199,7 @@ class _Reader:
         ordered = [*parts["zero"], *parts["nonneg"], *parts["soc"], *matrices]
         signs = np.concatenate([np.full(len(rows), sign) for rows, sign in ordered])
         slack = (
-            _rotation(signs, np.array(cones.soc_starts)[rotated])
+            rotation(signs, np.array(cones.soc_starts)[rotated])
             @ functions[np.concatenate([r for r, _ in ordered])]
         )
         cost = stated[[0]].toarray().ravel() * (-1.0 if self._maximize else 1.0)
@@ -208,7 +208,7 @@ class _Reader:
         )
 
 
-def _rotation(signs: np.ndarray, heads: np.ndarray) -> sp.csr_array:
+def rotation(signs: np.ndarray, heads: np.ndarray) -> sp.csr_array:
     """The signs as a diagonal, except that (p, q) at each head becomes (p + q, p − q)/√2."""
     signs[heads], signs[heads + 1] = 1 / SQRT2, -1 / SQRT2
     diagonal = np.arange(len(signs))

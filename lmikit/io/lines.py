@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import gzip
+import importlib
 import io
+import lzma
 import math
 import zlib
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ MAX_ROWS = 250_000_000  # a PSD block of side n takes n(n+1)/2
 MAX_CHARACTERS = 2**32  # after decompression
 _MAX_LINE = 2**28
 _MOST_FIELDS = 100
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, UnicodeError)
 
 
 class Lines:
@@ -53,7 +55,7 @@ class Lines:
         while True:
             try:
                 line = self._text.readline(_MAX_LINE + 1)
-            except (OSError, EOFError, zlib.error, UnicodeError) as error:
+            except _DAMAGE as error:
                 self.fail(f"the file is truncated or damaged after this line ({error})")
             if not line:
                 return None
@@ -124,21 +126,27 @@ class Lines:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[IO[str]]:
-    """Compression and UTF-16 are told from the content. Only comments can hold other than ASCII."""
+def open_bytes(path: Path) -> Iterator[Any]:
+    """A stream with `peek`. Compression is told from the content."""
     with ExitStack() as stack:
         try:
             stream: Any = stack.enter_context(open(path, "rb"))
-            if stream.peek(2)[:2] == b"\x1f\x8b":
-                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
-            head = stream.peek(4)[:4]
-        except (OSError, EOFError, zlib.error) as error:
+            for mark, name in ((b"\x1f\x8b", "gzip"), (b"BZh", "bz2"), (b"\xfd7zXZ", "lzma")):
+                if stream.peek(len(mark)).startswith(mark):
+                    stream = stack.enter_context(importlib.import_module(name).open(stream))
+            stream.peek(4)
+        except _DAMAGE as error:
             raise FileFormatError(
                 f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
             ) from None
-        encoding = "utf-8"
-        if head[:2] in (b"\xff\xfe", b"\xfe\xff"):
-            encoding = "utf-16"
-        elif b"\0" in head[:2]:
-            encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-        yield io.TextIOWrapper(stream, encoding, errors="replace")
+        yield stream
+
+
+def as_text(stream: Any) -> IO[str]:
+    """UTF-16 is told from the content. Only comments can hold other than ASCII."""
+    head, encoding = stream.peek(2)[:2], "utf-8"
+    if head in (b"\xff\xfe", b"\xfe\xff"):
+        encoding = "utf-16"
+    elif b"\0" in head:
+        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return io.TextIOWrapper(stream, encoding, errors="replace")

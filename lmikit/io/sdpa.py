@@ -1,45 +1,53 @@
-"""The SDPA sparse format: minimise c'x with Σ x_i F_i − F_0 ⪰ 0."""
+"""Reading the SDPA formats, sparse and dense: minimise c'x with Σ x_i F_i − F_0 ⪰ 0."""
 
 from __future__ import annotations
 
 import re
 from array import array
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.cones import SQRT2, Cones, packed_position, packed_size
-from lmikit.conic.lifting import lift_second_order
 from lmikit.conic.problem import ConicProblem
 from lmikit.io.lines import MAX_ROWS, MAX_SIDE, MAX_VARIABLES, Lines
-from lmikit.limits import require_memory
+from lmikit.io.sdpa_dense import looks_dense, read_dense_entries
 
-_BYTES_PER_ROW = 24
+BYTES_PER_ROW = 24
 _SIZE = re.compile(r"([+-]?\d{1,30})([A-Za-z]?)(=.*)?")
 
 
-def read_sdpa(lines: Lines) -> ConicProblem:
-    lines.set_syntax(comments='"*', separators=",{}()")
-    count = _count(lines, "the number of variables")
-    sizes = _block_sizes(lines, _count(lines, "the number of blocks"))
-    cost = _cost(lines, count)
+@dataclass(frozen=True, eq=False, repr=False)
+class SdpaProblem(ConicProblem):
+    block_sizes: tuple[int, ...] = ()  # as in the file: negative for a diagonal block
+
+
+def block_starts(sizes: np.ndarray) -> tuple[np.ndarray, Cones]:
+    """The first row of each block. Diagonal and 1×1 blocks become the linear inequalities."""
     is_linear = sizes < 2
     extents = np.where(is_linear, abs(sizes), sizes * (sizes + 1) // 2)
     order = np.argsort(~is_linear, kind="stable")
     starts = np.empty_like(extents)
     starts[order] = extents[order].cumsum() - extents[order]
-    cones = Cones(nonneg=int(extents[is_linear].sum()), psd=tuple(sizes[~is_linear].tolist()))
+    return starts, Cones(nonneg=int(extents[is_linear].sum()), psd=tuple(sizes[~is_linear].tolist()))
 
-    (matrix, block, i, j, numbers), values = _entries(lines, count, sizes.tolist())
+
+def read_sdpa(lines: Lines, may_be_dense: bool) -> SdpaProblem:
+    lines.set_syntax(comments='"*', separators=",{}()")
+    count = _count(lines, "the number of variables")
+    sizes = _block_sizes(lines, _count(lines, "the number of blocks"))
+    cost, (starts, cones), is_linear = _cost(lines, count), block_starts(sizes), sizes < 2
+    read_entries = read_dense_entries if may_be_dense and looks_dense(lines) else _entries
+    (matrix, block, i, j, numbers), values = read_entries(lines, count, sizes.tolist())
     row, column = np.maximum(i, j), np.minimum(i, j)
     rows = starts[block] + np.where(is_linear[block], row, packed_position(row, column, sizes[block]))
-    lines.require_room(cones.rows + count, _BYTES_PER_ROW)
+    lines.require_room(cones.rows + count, BYTES_PER_ROW)
     kept = _without_repeats(lines, matrix * cones.rows + rows, values, numbers)
     values = -np.where(row == column, values, SQRT2 * values)
     data = sp.csc_array((values[kept], (rows[kept], matrix[kept])), shape=(cones.rows, count + 1))
     data.eliminate_zeros()
-    return ConicProblem(cost, data[:, 1:], data[:, [0]].toarray(), cones)
+    return SdpaProblem(cost, data[:, 1:], data[:, [0]].toarray(), cones, block_sizes=tuple(sizes.tolist()))
 
 
 def _count(lines: Lines, what: str) -> int:
@@ -129,42 +137,3 @@ def _without_repeats(lines: Lines, keys: np.ndarray, values: np.ndarray, numbers
             f"line {numbers[first][owner[conflicts[0]]]}"
         )
     return first
-
-
-def _with_constant_as_variable(problem: ConicProblem) -> ConicProblem:
-    """One more variable, bounded by 1 on the side that the objective presses against."""
-    side, cones = float(np.sign(problem.offset)), problem.cones
-    A = sp.block_diag([problem.A, [[-side]]], format="csr")
-    order = np.r_[: cones.zero, cones.rows, cones.zero : cones.rows]
-    wider = replace(cones, nonneg=cones.nonneg + 1)
-    return ConicProblem(
-        np.append(problem.c, problem.offset), A[order], np.append(problem.b, -side)[order], wider
-    )
-
-
-def format_sdpa(problem: ConicProblem) -> str:
-    """The format has no equalities, second-order cones or objective constant, so these are rewritten."""
-    require_memory(_BYTES_PER_ROW * problem.cones.rows, "writing this problem")
-    if problem.offset:
-        problem = _with_constant_as_variable(problem)
-    if problem.cones.soc:
-        problem = lift_second_order(problem)[0]
-    cones = problem.cones
-    data = sp.hstack([sp.csc_array(problem.b[:, None]), problem.A], format="csc")
-    entries = sp.vstack([-data[: cones.zero], data], format="csc").tocoo()
-    linear = 2 * cones.zero + cones.nonneg
-    is_linear = entries.row < linear
-    block, i, j = np.ones_like(entries.row), entries.row + 1, entries.row + 1
-    number, row, column = cones.matrix_entries(entries.row[~is_linear] - cones.zero)
-    block[~is_linear], i[~is_linear], j[~is_linear] = number + 1 + bool(linear), column + 1, row + 1
-    values = -np.where(i == j, entries.data, entries.data / SQRT2)
-    sizes = [-linear] * bool(linear) + list(cones.psd)
-    fields = zip(*(part.tolist() for part in (entries.col, block, i, j, values)), strict=True)
-    body = [" ".join(map(repr, line)) for line in fields if line[-1]] or ["0 1 1 1 0.0"]
-    header = [
-        str(len(problem.c)),
-        str(len(sizes) or 1),
-        " ".join(map(str, sizes or [-1])),
-        " ".join(map(repr, problem.c.tolist())),
-    ]
-    return "\n".join([*header, *body, ""])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from lmikit.conic.scaling import equilibrate
 from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions.constants import as_numbers, dense
 from lmikit.expressions.evaluation import Point
-from lmikit.modelling.snapshot import Snapshot
+from lmikit.modelling.snapshot import Row, Snapshot
 from lmikit.modelling.solution import Solution
 from lmikit.solving.result import Status
 
@@ -39,15 +40,25 @@ def _decision_vector(snapshot: Snapshot, values: Mapping[str, Any]) -> np.ndarra
     return x
 
 
+def _may_hold(row: Row, point: Point) -> bool:
+    if row.nonlinear is None:
+        return not row.constraint.strict or row.holds_strictly(point)
+    margin = row.nonlinear.at(point)
+    size = sum(abs(weight * atom.value(atom.matrix._at(point))) for weight, atom in row.nonlinear.atoms)
+    if row.constraint.strict:
+        return margin > 1e-12 * size
+    return bool(np.isfinite(margin)) and margin >= -Tolerances().feasibility * size
+
+
 def check_values(snapshot: Snapshot, parameters: Mapping[str, float], values: Mapping[str, Any]) -> Solution:
     x = _decision_vector(snapshot, values)
     point = Point(x, parameters)
     with np.errstate(all="ignore"):
-        failing = [
-            row.name for row in snapshot.rows if row.constraint.strict and not row.holds_strictly(point)
-        ]
-        if not failing and not all(row.constraint.strict for row in snapshot.rows):
-            problem = snapshot.compiled.at(parameters)
+        failing = [row.name for row in snapshot.rows if not _may_hold(row, point)]
+        # Hidden variables have no values, so rows with convex terms were judged by the terms themselves.
+        linear = replace(snapshot, rows=tuple(row for row in snapshot.rows if row.nonlinear is None))
+        if not failing and not all(row.constraint.strict for row in linear.rows):
+            problem = (linear if len(linear.rows) < len(snapshot.rows) else snapshot).compiled.at(parameters)
             if not Checker(problem, equilibrate(problem), Tolerances()).is_feasible(x):
                 failing = ["a non-strict constraint (see the margins)"]
     status = Status.UNKNOWN if failing else Status.FEASIBLE

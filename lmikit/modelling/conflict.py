@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from lmikit.errors import LmiError
 from lmikit.modelling.snapshot import Row, Snapshot
-from lmikit.modelling.solution import solve_snapshot
+from lmikit.modelling.solving import solve_snapshot
 from lmikit.solving.result import Status
 from lmikit.solving.session import Session
 
@@ -18,7 +18,7 @@ def find_conflict(snapshot: Snapshot, parameters: Mapping[str, float], session: 
     def status(rows: list[Row]) -> Status:
         return solve_snapshot(replace(snapshot, rows=tuple(rows), objective=None), parameters, session).status
 
-    kept = [row for row in snapshot.rows if not row.hidden]
+    kept = list(snapshot.rows)
     verdict = status(kept)
     if verdict is Status.UNKNOWN:
         raise LmiError("the model is not proved infeasible, nor feasible; try another solver or more time")

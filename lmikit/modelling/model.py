@@ -5,8 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import accumulate
+from types import GeneratorType
 from typing import Any
 
 import numpy as np
@@ -15,27 +14,36 @@ from lmikit.conic.check import Tolerances
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError, ShapeError, only_lmi_errors
 from lmikit.expressions.affine import Affine
-from lmikit.expressions.coefficients import Symbol, symbols_of
+from lmikit.expressions.atoms import LogDeterminant
+from lmikit.expressions.coefficients import Symbol
 from lmikit.expressions.constants import as_numbers, nonzeros
 from lmikit.expressions.constraints import Constraint
+from lmikit.expressions.convex import Nonlinear
 from lmikit.expressions.evaluation import Point
-from lmikit.expressions.expression import real_part
-from lmikit.expressions.functions import Determinant
 from lmikit.expressions.layout import Layout
-from lmikit.expressions.symmetry import find_asymmetry, generic_point
-from lmikit.expressions.variables import Parameter, Variable
+from lmikit.expressions.symmetry import generic_point
+from lmikit.expressions.variables import MatrixParameter, Parameter, Variable
 from lmikit.modelling.candidate import check_values
 from lmikit.modelling.conflict import find_conflict
-from lmikit.modelling.determinant import root_bound
-from lmikit.modelling.snapshot import Objective, Row, Snapshot
-from lmikit.modelling.solution import Solution, solve_snapshot
+from lmikit.modelling.rewriting import Rewriting
+from lmikit.modelling.rows import checked_row, require_owner
+from lmikit.modelling.snapshot import Helpers, Objective, Row, Snapshot
+from lmikit.modelling.solution import Solution
+from lmikit.modelling.solving import solve_snapshot
 from lmikit.solvers.protocol import Solver
 from lmikit.solving.session import Session
 
 
 class Model:
-    """A set of LMIs.
+    """A set of LMIs: variables, parameters, constraints and an optional objective.
 
+    Attributes
+    ----------
+    variables, parameters, constraints : dict
+        By name.
+
+    Examples
+    --------
     >>> import numpy as np, lmikit as lk
     >>> A = np.array([[0, 1], [-2, -3]])
     >>> m = lk.Model()
@@ -51,6 +59,7 @@ class Model:
         self._size = 0
         self._variables: dict[str, Variable] = {}
         self._parameters: dict[str, Parameter] = {}
+        self._matrices: dict[str, MatrixParameter] = {}
         self._rows: dict[str, Row] = {}
         self._objective: Objective | None = None
         self._frozen: Snapshot | None = None
@@ -61,12 +70,12 @@ class Model:
         return dict(self._variables)
 
     @property
-    def parameters(self) -> dict[str, Parameter]:
-        return dict(self._parameters)
+    def parameters(self) -> dict[str, Any]:
+        return {**self._parameters, **self._matrices}
 
     @property
     def constraints(self) -> dict[str, Constraint]:
-        return {name: row.constraint for name, row in self._rows.items()}
+        return {name: row.as_written for name, row in self._rows.items()}
 
     def scalar(self, name: str) -> Variable:
         return self._declare(name, "scalar", (1, 1), np.zeros(1, dtype=int), np.zeros(1, dtype=int))
@@ -114,6 +123,20 @@ class Model:
         self._variables[name] = Variable(real, self._layout(name, "skew", shape, *_upper_triangle(n, 1), -1))
         return self._variables[name]
 
+    def complex(self, name: str, rows: int, cols: int | None = None) -> Variable:
+        """A general complex matrix; square if `cols` is left out."""
+        self._require_new(name)
+        shape = _shape(name, rows, rows if cols is None else cols)
+        places = np.divmod(np.arange(shape[0] * shape[1]), shape[1])
+        self._variables[name] = Variable(*(self._layout(name, "complex", shape, *places) for _ in range(2)))
+        return self._variables[name]
+
+    def matrix_parameter(self, name: str, value: Any) -> MatrixParameter:
+        """A real matrix that can change, through its `value`, with no new compilation."""
+        self._require_new(name)
+        self._matrices[name], self._frozen = MatrixParameter(name, self._owner, value), None
+        return self._matrices[name]
+
     def parameter(self, name: str, value: float = 0.0) -> Parameter:
         """A scalar that can change, through its `value`, with no new compilation."""
         self._require_new(name)
@@ -123,7 +146,8 @@ class Model:
     def _copy(self) -> Model:
         """A model with the same variables and parameters, to which more can be added."""
         twin = copy.copy(self)
-        twin._variables, twin._parameters, twin._rows = self.variables, self.parameters, dict(self._rows)
+        twin._variables, twin._parameters = self.variables, dict(self._parameters)
+        twin._matrices, twin._rows = dict(self._matrices), dict(self._rows)
         return twin
 
     def _require_new(self, name: str) -> None:
@@ -131,7 +155,7 @@ class Model:
             raise LmiError(
                 f"a variable or parameter takes its name first, as in m.symmetric('P', n), not {name!r}"
             )
-        if name in self._variables or name in self._parameters:
+        if name in self._variables or name in self._parameters or name in self._matrices:
             raise LmiError(f"the name '{name}' is already taken in this model")
 
     def _layout(
@@ -161,87 +185,93 @@ class Model:
         self._variables[name] = Variable(self._layout(name, kind, shape, rows, columns, mirror))
         return self._variables[name]
 
-    def add(self, constraint: Constraint, name: str | None = None) -> Constraint:
-        """Add a constraint. Unnamed ones are called #1, #2, ... by their position."""
-        if not isinstance(constraint, Constraint):
-            raise LmiError(
-                f"Model.add takes one constraint, such as P > 0, not a {type(constraint).__name__}; "
-                "at least one side of the comparison must be an lmikit expression"
-            )
-        name = f"#{len(self._rows) + 1}" if name is None else name
-        if not isinstance(name, str) or name in self._rows:
-            raise LmiError(f"a constraint's name must be a string that is not yet taken, not {name!r}")
-        self._rows[name] = self._checked_row(name, constraint)
-        self._frozen = None
-        return constraint
+    def add(self, constraint: Constraint | Sequence[Constraint], name: str | None = None) -> Any:
+        """Add a constraint, or a list of them.
 
-    def _checked_row(self, name: str, constraint: Constraint) -> Row:
-        function = constraint.function
-        self._require_own(function)
-        if constraint.cone in ("nonneg", "soc") or function.shape[0] != function.shape[1]:
-            return Row(name, constraint, packed=False)
+        Parameters
+        ----------
+        constraint : Constraint, or list of them
+        name : str, optional
+            By default #1, #2, ... by position. Those of a list are called name[0], name[1], ...
+
+        Returns
+        -------
+        Constraint, or list of them
+            As given, for `Solution.dual`. After an error, none of a list has been added.
+        """
+        is_list = isinstance(constraint, list | tuple | GeneratorType)
+        given: list[Any] = list(constraint) if is_list else [constraint]  # type: ignore[arg-type]
+        rows: dict[str, Row] = {}
+        for k, each in enumerate(given):
+            if not isinstance(each, Constraint):
+                raise LmiError(
+                    f"Model.add takes constraints, such as P > 0, not a {type(each).__name__}; "
+                    "at least one side of the comparison must be an lmikit expression"
+                )
+            own = f"#{len(self._rows) + k + 1}" if name is None else f"{name}[{k}]" if is_list else name
+            if not isinstance(own, str) or own in self._rows:
+                raise LmiError(f"a constraint's name must be a string that is not yet taken, not {own!r}")
+            rows[own] = self._row(own, each)
+        self._rows |= rows
+        self._frozen = None
+        return given if is_list else constraint
+
+    def _row(self, name: str, constraint: Constraint) -> Row:
+        if constraint._nonlinear is not None:
+            linear, helpers = self._rewritten(name, constraint._nonlinear, constraint.strict)
+            return Row(name, Constraint("nonneg", linear, constraint.strict), False, constraint, helpers)
+        self._require_own(constraint.function)
         if self._probe is None or len(self._probe.x) < self._size:
             self._probe = generic_point(self._size)
-        entry = find_asymmetry(function, self._probe)
-        if entry and constraint.cone == "psd":
-            raise _asymmetry_error(name, constraint, entry)
-        return Row(name, constraint, packed=entry is None)
+        return checked_row(name, constraint, self._probe, list(self._matrices.values()))
+
+    def _rewritten(self, name: str, function: Nonlinear, strict: bool) -> tuple[Affine, Helpers]:
+        rewriting = Rewriting(function, strict, self._layout)
+        self._require_own(rewriting.linear._re)
+        rows = tuple(self._row(name, constraint) for constraint in rewriting.constraints)
+        return rewriting.linear._re, Helpers(rows, tuple(rewriting.logarithms))
 
     def _require_own(self, function: Affine) -> None:
-        for term in function.terms:
-            for item in (term.variable, *symbols_of(term.monomial)) if term.monomial else (term.variable,):
-                if item is not None and item.owner != self._owner:
-                    raise LmiError(
-                        f"'{item.name}' belongs to another model; "
-                        "each model needs its own variables and parameters"
-                    )
+        require_owner(function, self._owner)
 
     def minimize(self, objective: Any) -> None:
-        """Set the objective to a scalar expression, or to a negated `lk.log_det` or `lk.det_root`."""
-        self._set_objective(objective, maximize=False)
+        """Set the objective to a scalar that is linear, or convex with terms such as `lk.norm`."""
+        self._set_objective(Nonlinear.of(objective), maximize=False)
 
     def maximize(self, objective: Any) -> None:
-        """Set the objective to a scalar expression, `lk.log_det(X)` or `lk.det_root(X)`."""
-        self._set_objective(objective, maximize=True)
+        """Set the objective to a scalar that is linear, or concave with terms such as `lk.log_det`."""
+        self._set_objective(Nonlinear.of(objective), maximize=True)
 
-    def _set_objective(self, objective: Any, maximize: bool) -> None:
-        if isinstance(objective, Determinant):
-            if objective.negated == maximize:
-                raise LmiError("the determinant is concave: maximise it, or minimise its negative")
-            lmi = self._checked_row("the determinant's argument", objective.matrix >> 0).constraint
-            root, constraints = root_bound(lmi, lambda *layout: self._layout("determinant", *layout))
-            rows = tuple(Row("determinant", c, c.cone == "psd", hidden=True) for c in constraints)
-            self._objective = Objective(root._re, True, objective, rows)
-        else:
-            function = real_part(objective, "an objective")
-            if function.shape != (1, 1):
-                raise ShapeError(
-                    f"an objective must be a scalar, not of shape {function.shape}; try lk.trace"
-                )
-            self._require_own(function)
-            self._objective = Objective(function, maximize)
+    def _set_objective(self, stated: Nonlinear, maximize: bool) -> None:
+        misuse = {1: "minimise it, or maximise its negative", -1: "maximise it, or minimise its negative"}
+        (stated if maximize else -stated).require_concave(misuse)
+        lone = stated.atoms[0][1] if len(stated.atoms) == 1 and stated.linear._re.is_constant else None
+        self._require_own(stated.linear._re)
+        function = Nonlinear.of(lone.root) if isinstance(lone, LogDeterminant) else stated
+        linear, helpers = self._rewritten("the objective", function, strict=False)
+        is_by_root = function is not stated
+        self._objective = Objective(
+            linear, maximize or is_by_root, stated if stated.atoms else None, helpers, is_by_root
+        )
         self._frozen = None
 
     def _snapshot(self) -> Snapshot:
         if self._frozen is None:
-            rows = (*self._rows.values(), *(self._objective.rows if self._objective else ()))
-            self._frozen = Snapshot(self._owner, self._size, self.variables, rows, self._objective)
+            rows, matrices = tuple(self._rows.values()), dict(self._matrices)
+            self._frozen = Snapshot(self._owner, self._size, self.variables, rows, self._objective, matrices)
         return self._frozen
 
-    def _feasibility_snapshot(self) -> Snapshot:
-        whole = self._snapshot()
-        return (
-            whole
-            if self._objective is None
-            else replace(whole, rows=tuple(self._rows.values()), objective=None)
-        )
-
     def _parameter_values(self) -> dict[str, float]:
-        return {name: parameter.value for name, parameter in self._parameters.items()}
+        values = {name: 0.0 for each in self._snapshot().logarithms for name in (each.centre, each.tangent)}
+        for parameter in self.parameters.values():
+            values |= parameter._assignments(parameter.value)
+        return values
 
     @only_lmi_errors()
     def compile(self) -> ConicProblem:
         """The standard form at the parameters' present values. Only the first call does the assembly."""
+        if self._snapshot().logarithms:
+            raise LmiError("log_det beside other variables takes several conic problems; use Model.solve")
         return self._snapshot().compiled.at(self._parameter_values())
 
     def solve(
@@ -275,7 +305,7 @@ class Model:
 
         The status is `feasible`, or `unknown` with the constraints that fail as its reason.
         """
-        return check_values(self._feasibility_snapshot(), self._parameter_values(), values)
+        return check_values(self._snapshot().without_objective(), self._parameter_values(), values)
 
     def conflict(self, solver: str | Solver = "auto", *, time_limit: float | None = None) -> list[str]:
         """Names of constraints that are checked to be infeasible together; none if the model is feasible.
@@ -286,14 +316,16 @@ class Model:
 
     def __repr__(self) -> str:
         lines = [f"Model with {self._size} unknowns and {len(self._rows)} constraints"]
-        lines += [f"  {repr(leaf)[1:-1]}" for leaf in (*self._variables.values(), *self._parameters.values())]
+        lines += [f"  {repr(leaf)[1:-1]}" for leaf in (*self._variables.values(), *self.parameters.values())]
         if objective := self._objective:
             names = ", ".join(dict.fromkeys(t.variable.name for t in objective.function.terms if t.variable))
             what = (
-                "a determinant" if objective.determinant else f"a linear function of {names or 'no variable'}"
+                f"a {repr(objective.stated)[1:-1]}"
+                if objective.stated
+                else f"a linear function of {names or 'no variable'}"
             )
             lines.append(f"  {'maximise' if objective.maximize else 'minimise'} {what}")
-        return "\n".join(lines + [f"  {name}: {row.constraint!r}" for name, row in self._rows.items()])
+        return "\n".join(lines + [f"  {name}: {row.as_written!r}" for name, row in self._rows.items()])
 
 
 def _shape(name: str, rows: int, columns: int) -> tuple[int, int]:
@@ -307,15 +339,3 @@ def _upper_triangle(side: int, offset: int = 0) -> tuple[np.ndarray, np.ndarray]
     axis = np.arange(side)
     rows, columns = np.nonzero(axis[:, None] + offset <= axis)
     return rows, columns
-
-
-def _asymmetry_error(name: str, constraint: Constraint, entry: tuple[int, int]) -> LmiError:
-    side = constraint.function.shape[0] // (2 if constraint.is_complex else 1)
-    row, column = sorted(index % side for index in entry)
-    where = f"entry [{row}, {column}] differs from entry [{column}, {row}]"
-    if constraint.block_sizes:
-        i, j = np.searchsorted(list(accumulate(constraint.block_sizes)), [row, column], "right")
-        fault = "is not its own transpose" if i == j else f"is not the transpose of block [{j}][{i}]"
-        where = f"block [{i}][{j}] {fault} ({where})"
-    kind = "Hermitian" if constraint.is_complex else "symmetric"
-    return LmiError(f"LMI '{name}' is not {kind}: {where}; add the missing transposed term, or use lk.STAR")

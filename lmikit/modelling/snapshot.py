@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,19 +12,33 @@ from lmikit.conic.check import definite_beyond_round_off
 from lmikit.conic.compiler import CompiledModel
 from lmikit.expressions.affine import Affine
 from lmikit.expressions.constraints import Constraint
+from lmikit.expressions.convex import Nonlinear
 from lmikit.expressions.evaluation import Point
-from lmikit.expressions.functions import Determinant
+from lmikit.expressions.expression import Expression
 from lmikit.expressions.variables import Variable
+from lmikit.modelling.logarithm import Logarithm
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """A named constraint. `packed` says that it is symmetric; `hidden` that an objective added it."""
+    """A named constraint. `packed` says that it is symmetric.
+
+    A bound on convex terms keeps them in `stated`. Its `constraint` is then linear, and needs the `helpers`.
+    """
 
     name: str
     constraint: Constraint
     packed: bool
-    hidden: bool = False
+    stated: Constraint | None = None
+    helpers: Helpers = field(default_factory=lambda: Helpers())
+
+    @property
+    def nonlinear(self) -> Nonlinear | None:
+        return self.stated._nonlinear if self.stated is not None else None
+
+    @property
+    def as_written(self) -> Constraint:
+        return self.constraint if self.stated is None else self.stated
 
     def holds_strictly(self, point: Point) -> bool:
         function = self.constraint.function
@@ -38,11 +52,20 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False)
+class Helpers:
+    rows: tuple[Row, ...] = ()
+    logarithms: tuple[Logarithm, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Objective:
+    """`function` stands for `stated`, if that has convex terms. A lone log_det is optimised by its root."""
+
     function: Affine
     maximize: bool
-    determinant: Determinant | None = None
-    rows: tuple[Row, ...] = ()
+    stated: Nonlinear | None = None
+    helpers: Helpers = field(default_factory=Helpers)
+    is_by_root: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +75,33 @@ class Snapshot:
     variables: Mapping[str, Variable]
     rows: tuple[Row, ...]
     objective: Objective | None
+    matrices: Mapping[str, Expression]  # the matrix parameters
+
+    @cached_property
+    def _helpers(self) -> list[Helpers]:
+        return [row.helpers for row in self.rows if row.stated is not None] + (
+            [self.objective.helpers] if self.objective else []
+        )
+
+    @cached_property
+    def all_rows(self) -> list[Row]:
+        return [*self.rows, *(row for helpers in self._helpers for row in helpers.rows)]
+
+    @cached_property
+    def logarithms(self) -> list[Logarithm]:
+        return [logarithm for helpers in self._helpers for logarithm in helpers.logarithms]
+
+    def without_objective(self) -> Snapshot:
+        return self if self.objective is None else replace(self, objective=None)
 
     @cached_property
     def compiled(self) -> CompiledModel:
-        objective = self.objective or Objective(Affine((1, 1)), False)
+        objective, rows = self.objective or Objective(Affine((1, 1)), False), self.all_rows
         cost = objective.function.scaled(-1.0 if objective.maximize else 1.0)
-        constraints = [row.constraint for row in self.rows]
-        return CompiledModel(
-            self.size, constraints, [row.packed for row in self.rows], cost, objective.maximize
-        )
+        constraints = [row.constraint for row in rows]
+        return CompiledModel(self.size, constraints, [row.packed for row in rows], cost, objective.maximize)
 
     def holds_strictly(self, x: np.ndarray, parameters: Mapping[str, float]) -> bool:
         """The strict constraints, from the user's own terms: independent of compilation and scaling."""
         point = Point(x, parameters)
-        return all(row.holds_strictly(point) for row in self.rows if row.constraint.strict)
+        return all(row.holds_strictly(point) for row in self.all_rows if row.constraint.strict)

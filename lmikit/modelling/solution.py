@@ -4,27 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lmikit.errors import LmiError
-from lmikit.expressions.affine import Affine
 from lmikit.expressions.coefficients import symbols_of
 from lmikit.expressions.constraints import Constraint
+from lmikit.expressions.convex import Nonlinear
 from lmikit.expressions.evaluation import Point
 from lmikit.expressions.expression import Expression, as_expression
 from lmikit.expressions.variables import Parameter, Variable
-from lmikit.modelling.snapshot import Snapshot
+from lmikit.modelling.snapshot import Row, Snapshot
 from lmikit.solving.result import ConicSolution, Status
-from lmikit.solving.session import Session
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(ConicSolution):
-    """`solution[P]` is the value of any expression, or of a variable by name; scalars come as numbers."""
+    """A checked answer to a model. `solution[X]` is the value of any expression, or of a variable by name.
+
+    Attributes
+    ----------
+    status, reason, objective, residuals, solver, attempts, seconds
+        As in `ConicSolution`.
+    parameters : dict
+        The values at which it was solved.
+    margin, margins
+        How far inside the constraints the point lies.
+    """
 
     parameters: Mapping[str, float] = field(default_factory=dict)
     _snapshot: Snapshot
@@ -34,8 +43,8 @@ class Solution(ConicSolution):
             raise LmiError(f"there are no values to read: the status is {self.status} ({self.reason})")
         return Point(self.x, self.parameters)
 
-    def _require_own(self, function: Affine) -> None:
-        for term in function.terms:
+    def _require_own(self, *expressions: Expression) -> None:
+        for term in (t for each in expressions for t in each._re.terms + each.imag._re.terms):
             variable = term.variable
             if variable and (variable.owner != self._snapshot.owner or variable.start >= self._snapshot.size):
                 raise LmiError(f"variable '{variable.name}' was not in the model that was solved")
@@ -43,21 +52,21 @@ class Solution(ConicSolution):
                 if symbol.owner != self._snapshot.owner or symbol.name not in self.parameters:
                     raise LmiError(f"parameter '{symbol.name}' was not in the model that was solved")
 
-    def __getitem__(self, key: Expression | str) -> Any:
+    def __getitem__(self, key: Expression | Nonlinear | str) -> Any:
         if isinstance(key, str):
             if key in self.parameters:
                 return self.parameters[key]
-            if key not in self._snapshot.variables:
-                raise LmiError(
-                    f"no variable is named {key!r}; there are {', '.join(self._snapshot.variables)}"
-                )
-            key = self._snapshot.variables[key]
-        expression, point = as_expression(key), self._point()
-        self._require_own(expression._re)
-        value: Any = point.value(expression.shape, expression._re.terms)
-        if expression._im:
-            self._require_own(expression._im)
-            value = value + 1j * point.value(expression.shape, expression._im.terms)
+            named = {**self._snapshot.variables, **self._snapshot.matrices}
+            if key not in named:
+                raise LmiError(f"no variable is named {key!r}; there are {', '.join(named)}")
+            key = named[key]
+        point = self._point()
+        if isinstance(key, Nonlinear):
+            self._require_own(key.linear, *(atom.matrix for _, atom in key.atoms))
+            return key.at(point)
+        expression = as_expression(key)
+        self._require_own(expression)
+        value = expression._at(point)
         # A matrix variable that happens to be 1×1 stays a matrix, so that code works for every n.
         is_matrix = isinstance(expression, Variable) and expression._layout.kind != "scalar"
         return value if is_matrix or value.shape != (1, 1) else value.item()
@@ -70,9 +79,9 @@ class Solution(ConicSolution):
         """
         rows = self._snapshot.rows
         key = constraint._key if isinstance(constraint, Constraint) else constraint
-        found = [k for k, row in enumerate(rows) if key in (row.constraint._key, row.name)]
+        found = [k for k, row in enumerate(rows) if key in (row.as_written._key, row.name)]
         if not found:
-            names = ", ".join(row.name for row in rows if not row.hidden)
+            names = ", ".join(row.name for row in rows)
             raise LmiError(f"the model has no constraint {constraint!r}; it has {names}")
         if self.y is None:
             raise LmiError(f"there is no dual point: the status is {self.status} ({self.reason})")
@@ -90,14 +99,14 @@ class Solution(ConicSolution):
     def margins(self) -> dict[str, float]:
         """For each constraint, its least eigenvalue or slack at the point; −|error| for an equality."""
         point = self._point()
-        return {row.name: _margin(row.constraint, point) for row in self._snapshot.rows if not row.hidden}
+        return {row.name: margin_of(row, point) for row in self._snapshot.rows}
 
     @property
     def margin(self) -> float | None:
         """The least margin of the strict constraints, or of all inequalities if none is strict."""
         if self.x is None or self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return None
-        rows = [row for row in self._snapshot.rows if not row.hidden and row.constraint.cone != "zero"]
+        rows = [row for row in self._snapshot.rows if row.constraint.cone != "zero"]
         rows = [row for row in rows if row.constraint.strict] or rows
         return min((self.margins[row.name] for row in rows), default=math.inf)
 
@@ -119,16 +128,19 @@ class Solution(ConicSolution):
 
     def table(self) -> str:
         """The constraints with their margins, one to a line."""
-        rows = [row for row in self._snapshot.rows if not row.hidden]
+        rows = self._snapshot.rows
         width = max([len("constraint"), *(len(row.name) for row in rows)])
-        lines = [f"{row.name:<{width}}  {self.margins[row.name]:>10.3g}  {row.constraint!r}" for row in rows]
+        lines = [f"{row.name:<{width}}  {self.margins[row.name]:>10.3g}  {row.as_written!r}" for row in rows]
         return "\n".join([f"{'constraint':<{width}}  {'margin':>10}  form", *lines])
 
     def __str__(self) -> str:
         return repr(self) if self.margin is None else f"{self!r}\n{self.table()}"
 
 
-def _margin(constraint: Constraint, point: Point) -> float:
+def margin_of(row: Row, point: Point) -> float:
+    if row.nonlinear is not None:
+        return row.nonlinear.at(point)
+    constraint = row.constraint
     value = point.value(constraint.function.shape, constraint.function.terms)
     if constraint.cone == "zero":
         return -float(abs(value).max())
@@ -141,33 +153,3 @@ def _margin(constraint: Constraint, point: Point) -> float:
         return float(np.linalg.norm(np.linalg.inv(np.linalg.cholesky(value)), 2) ** -2)
     except np.linalg.LinAlgError:
         return float(np.linalg.eigvalsh(value)[0])
-
-
-def solve_snapshot(snapshot: Snapshot, parameters: Mapping[str, float], session: Session) -> Solution:
-    answer = session.solve(
-        lambda: snapshot.compiled.at(parameters), lambda x: snapshot.holds_strictly(x, parameters)
-    )
-    values = {entry.name: getattr(answer, entry.name) for entry in fields(answer)}
-    solution = Solution(**values, parameters=dict(parameters), _snapshot=snapshot)
-    objective = snapshot.objective
-    if objective is None or not solution.is_feasible:
-        return solution
-    if solution.objective is None:  # the objective is identically zero
-        return replace(solution, status=Status.OPTIMAL, objective=0.0)
-    if objective.determinant is None:
-        return solution
-    eigenvalues = np.linalg.eigvalsh(np.atleast_2d(solution[objective.determinant.matrix]))
-    sign = -1.0 if objective.determinant.negated else 1.0
-    log_det = float(np.log(eigenvalues).sum()) if eigenvalues[0] > 0 else -math.inf
-    root = math.exp(log_det / len(eigenvalues))
-    if not objective.determinant.logarithmic:
-        return replace(solution, objective=sign * root)
-    # The root was maximised, so near zero the logarithm has no digits; and d log det = n·d root / root.
-    if not root or solution.y is None or abs(solution.objective - root) > 1e-3 * root:
-        return replace(
-            solution,
-            status=Status.FEASIBLE,
-            reason="the determinant is nearly zero",
-            objective=sign * log_det,
-        )
-    return replace(solution, objective=sign * log_det, y=solution.y * len(eigenvalues) / root)

@@ -13,7 +13,8 @@ from lmikit.errors import LmiError, only_lmi_errors
 from lmikit.expressions.variables import Parameter
 from lmikit.limits import OutOfTime
 from lmikit.modelling.model import Model
-from lmikit.modelling.solution import Solution, solve_snapshot
+from lmikit.modelling.solution import Solution
+from lmikit.modelling.solving import solve_snapshot
 from lmikit.search.bracket import Bracket, Probe
 from lmikit.search.push import push
 from lmikit.search.result import SearchResult, SearchStatus, Step
@@ -150,7 +151,7 @@ class _Search:
     def _use(self, model: Model) -> None:
         if self._name not in model.parameters:
             raise LmiError(f"the rescaled model has no parameter named '{self._name}'")
-        self._model, self._snapshot = model, model._feasibility_snapshot()
+        self._model, self._snapshot = model, model._snapshot().without_objective()
 
     def step(self, position: float, move: str, rescale: Rescale | None) -> None:
         started, bracket, value = time.perf_counter(), self._bracket, self._sign * position + 0.0

@@ -8,10 +8,11 @@ from functools import partial
 from typing import Any
 
 from lmikit.errors import LmiError
-from lmikit.expressions.variables import Parameter
+from lmikit.expressions.variables import MatrixParameter, Parameter
 from lmikit.modelling.model import Model
 from lmikit.modelling.snapshot import Snapshot
-from lmikit.modelling.solution import Solution, solve_snapshot
+from lmikit.modelling.solution import Solution
+from lmikit.modelling.solving import solve_snapshot
 from lmikit.solving.session import Session
 
 
@@ -21,8 +22,8 @@ def _solve_one(snapshot: Snapshot, settings: dict[str, Any], parameters: dict[st
 
 def sweep(
     model: Model,
-    parameter: Parameter,
-    values: Iterable[float],
+    parameter: Parameter | MatrixParameter,
+    values: Iterable[Any],
     *,
     executor: Executor | None = None,
     **solve: Any,
@@ -31,13 +32,11 @@ def sweep(
 
     Other arguments are those of `Model.solve`, and apply to each solve.
     """
-    if not isinstance(parameter, Parameter):
-        raise LmiError("sweep needs a parameter from Model.parameter")
+    if not isinstance(parameter, Parameter | MatrixParameter):
+        raise LmiError("sweep needs a parameter from Model.parameter or Model.matrix_parameter")
     model._require_own(parameter._re)
     Session(**solve)  # bad settings fail here, not in a worker
-    points = [
-        {**model._parameter_values(), parameter.name: Parameter(parameter._symbol, v).value} for v in values
-    ]
+    points = [model._parameter_values() | parameter._assignments(value) for value in values]
     snapshot = model._snapshot()
     snapshot.compiled  # noqa: B018  (compiled once, and sent to the workers with the snapshot)
     task = partial(_solve_one, snapshot, solve)

@@ -109,7 +109,7 @@ class Session:
         find_point = cache(lambda: self._find_point(problem, confirm))
 
         def finish(result: ConicSolution, solver: Solver) -> ConicSolution:
-            """A ray proves nothing without a feasible point, and an optimum on the boundary needs one inside."""
+            """A ray needs a feasible point, and an optimum on the boundary needs one inside."""
             x, is_unknown = result.x, result.status is Status.UNKNOWN
             if result.status is Status.INFEASIBLE or (is_unknown and not problem.strict.any()):
                 return result
@@ -135,7 +135,7 @@ class Session:
         return self._settle(judge, finish)
 
     def _settle(self, judge: Judge, finish: Finish = lambda result, _: result) -> ConicSolution:
-        """Each solver in turn, until one settles the problem or comes so close that the next would not pay."""
+        """Each solver in turn, until one settles the problem or comes so close that no other would pay."""
         unsettled: list[ConicSolution] = []
         for solver in self._solvers:
             if any(r.is_feasible and is_close(r) for r in unsettled) and not is_quick(solver, judge.problem):

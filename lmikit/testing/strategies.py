@@ -95,6 +95,12 @@ class _Builder:
             "outer",
             "kron",
             "block",
+            "entrywise",
+            "reshape",
+            "stack",
+            "total",
+            "diagonal",
+            "numpy_products",
         ]
         step = self.draw(st.sampled_from(steps)) if depth else "variable"
         if step == "variable":
@@ -158,6 +164,60 @@ class _Builder:
             [[np.zeros((top, left)), first], [second, np.zeros((rows - top, columns - left))]]
         )
         return lk.block([[0, a], [b, 0]]), expected
+
+    def _entrywise(self, rows: int, columns: int, grow: Any) -> tuple[Any, np.ndarray]:
+        (a, value), (coefficient, number) = grow(rows, columns), self.coefficient()
+        weights = self.random.normal(
+            size=self.draw(st.sampled_from([(rows, columns), (rows, 1), (1, columns)]))
+        )
+        if self.draw(st.booleans()):
+            return np.multiply(weights, a), weights * value
+        weights = weights * np.ones((rows, columns))
+        return lk.multiply(a, coefficient * weights), number * weights * value
+
+    def _reshape(self, rows: int, columns: int, grow: Any) -> tuple[Any, np.ndarray]:
+        (a, value), order = grow(columns, rows), self.draw(st.sampled_from("CF"))
+        if self.draw(st.booleans()):
+            a, value = lk.vec(a), value.ravel(order="F")
+        return a.reshape(rows, columns, order=order), value.reshape(rows, columns, order=order)
+
+    def _stack(self, rows: int, columns: int, grow: Any) -> tuple[Any, np.ndarray]:
+        (a, value), (row, column) = (
+            grow(rows, columns),
+            (self.random.normal(size=n) for n in (columns, (rows, 1))),
+        )
+        arrange = self.draw(
+            st.sampled_from(
+                [
+                    lambda X: np.vstack([row, X])[:-1, :],
+                    lambda X: np.hstack([X, column])[:, 1:],
+                    lambda X: np.block([[X, column], [row, 2.0]])[1:, 1:],
+                ]
+            )
+        )
+        return arrange(a), arrange(value)
+
+    def _total(self, rows: int, columns: int, grow: Any) -> tuple[Any, np.ndarray]:
+        (a, value), total = grow(rows, columns), self.draw(st.sampled_from([np.sum, np.mean]))
+        axis = self.draw(st.sampled_from([None, 0, 1]))
+        sums = total(value, axis=axis, keepdims=True)
+        spread = np.ones((rows // sums.shape[0], columns // sums.shape[1]))
+        return np.kron(total(a, axis=axis), spread), np.kron(sums, spread)
+
+    def _diagonal(self, rows: int, columns: int, grow: Any) -> tuple[Any, np.ndarray]:
+        (a, value), offset = (
+            grow(max(rows, columns) + 1, max(rows, columns) + 1),
+            self.draw(st.integers(-1, 1)),
+        )
+        return np.diag(np.diag(a, offset), -offset)[:rows, :columns], np.diag(
+            np.diag(value, offset), -offset
+        )[:rows, :columns]
+
+    def _numpy_products(self, rows: int, columns: int, grow: Any) -> tuple[Any, np.ndarray]:
+        (a, value), matrix = grow(columns, columns), self.random.normal(size=(rows, columns))
+        return np.dot(matrix, np.transpose(a)) + np.trace(
+            a
+        ) * matrix, matrix @ value.T + value.trace() * matrix
 
 
 @st.composite

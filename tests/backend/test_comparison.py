@@ -171,7 +171,7 @@ def test_version_1_still_opens_and_plots():
     assert min(line.get_xdata()[1] for line in lines) == 1
 
 
-def test_a_dask_cluster_gives_the_serial_results():
+def test_a_dask_cluster_gives_the_serial_results(tmp_path, command):
     from distributed import Client, LocalCluster
 
     model, values = least_trace(), [-1.0, 0.5, 2.0]
@@ -190,5 +190,8 @@ def test_a_dask_cluster_gives_the_serial_results():
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
         distributed = results(client.get_executor())
+        lk.write(lk.ConicProblem.from_lmis([1], [-np.eye(2), np.eye(2)]), tmp_path / "p.cbf")
+        where = ["--solvers", "native", "--scheduler", cluster.scheduler_address]
+        assert "optimal" in command(main, "compare", tmp_path / "p.cbf", *where)[1]
     assert distributed == results(None)
     assert [status for status, _ in distributed[0]] == ["infeasible", "optimal", "optimal"]

@@ -22,7 +22,7 @@ _RETREATS, _REFINEMENTS = 8, 6
 
 
 def suits_large_blocks(problem: ConicProblem) -> bool:
-    """Where terms or dense data make the Schur matrix the main cost, the more accurate direction is as fast."""
+    """Where terms or dense data make the Schur matrix the main cost, the more accurate path is as fast."""
     cones, has_terms = problem.cones, problem.structure is not None and problem.structure.products
     is_sparse = problem.A.nnz < 0.3 * problem.A.shape[0] * problem.A.shape[1]
     has_large_blocks = max(cones.psd, default=0) >= _LEAST_SIDE and len(cones.psd) <= _MOST_BLOCKS

@@ -1,0 +1,163 @@
+"""NumPy's functions on expressions: what they do with arrays, or an error that names our spelling."""
+
+from __future__ import annotations
+
+import inspect
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lmikit.errors import LmiError
+from lmikit.expressions import functions, nonlinear, shaping
+from lmikit.expressions.blocks import block
+from lmikit.expressions.expression import Bounded, Expression, as_expression
+
+
+def _block(arrays: Any) -> Expression:
+    """Unlike in lk.block, the rows need not be cut alike, and 0 is one entry."""
+    if not isinstance(arrays, list):
+        return as_expression(arrays)
+    if all(isinstance(row, list) for row in arrays):
+        return shaping.vstack([shaping.hstack(row) for row in arrays])
+    return shaping.hstack(arrays)
+
+
+def _concatenate(arrays: Any, axis: int = 0) -> Expression:
+    if axis not in (0, 1, -1, -2):
+        raise LmiError(
+            f"an expression has the axes 0 and 1, not {axis!r}; see lk.vstack, lk.hstack and lk.vec"
+        )
+    return block([[as_expression(part)] for part in arrays]) if axis in (0, -2) else shaping.hstack(arrays)
+
+
+def _transpose(a: Expression, axes: Any = None) -> Expression:
+    if axes is not None and [axis % 2 for axis in axes] not in ([0, 1], [1, 0]):
+        raise LmiError(f"an expression has the axes 0 and 1, not {axes!r}")
+    return a if axes is not None and axes[0] % 2 == 0 else a.T
+
+
+def _dot(a: Any, b: Any) -> Expression:
+    a, b = as_expression(a, vector_as_row=True), as_expression(b)
+    return a * b if (1, 1) in (a.shape, b.shape) else a @ b
+
+
+def _trace(a: Expression, offset: int = 0) -> Expression:
+    is_plain = not offset and a.shape[0] == a.shape[1]
+    return functions.trace(a) if is_plain else shaping.sum(shaping.diagonal(a, offset))
+
+
+def _kron(a: Any, b: Any) -> Expression:
+    return functions.kron(as_expression(a, vector_as_row=True), as_expression(b, vector_as_row=True))
+
+
+def _reshape(a: Expression, shape: Any = None, order: Any = "C", *, newshape: Any = None) -> Expression:
+    return shaping.reshape(a, newshape if shape is None else shape, order)
+
+
+_FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
+    np.block: _block,
+    np.concatenate: _concatenate,
+    np.transpose: _transpose,
+    np.matrix_transpose: lambda x: x.T,
+    np.dot: _dot,
+    np.trace: _trace,
+    np.kron: _kron,
+    np.reshape: _reshape,
+    np.vstack: lambda tup: shaping.vstack(tup),
+    np.hstack: lambda tup: shaping.hstack(tup),
+    np.diag: lambda v, k=0: shaping.diag(v, k),
+    np.diagonal: lambda a, offset=0: shaping.diagonal(a, offset),
+    np.sum: lambda a, axis=None, *, keepdims=True: shaping.sum(a, axis),
+    np.mean: lambda a, axis=None, *, keepdims=True: shaping.mean(a, axis),
+    np.ravel: lambda a, order="C": shaping.reshape(a, -1, order),
+    np.real: lambda val: val.real,
+    np.imag: lambda val: val.imag,
+    np.shape: lambda a: a.shape,
+    np.ndim: lambda a: 2,
+    np.size: lambda a, axis=None: a.size if axis is None else a.shape[axis],
+    np.linalg.norm: lambda x, ord=None: nonlinear.norm(x, "fro" if ord is None else ord),
+}
+# An array on the left of an operator calls these.
+_REFLECTED = {
+    np.add: "__radd__",
+    np.subtract: "__rsub__",
+    np.multiply: "__rmul__",
+    np.divide: "__rtruediv__",
+    np.matmul: "__rmatmul__",
+    np.equal: "__eq__",
+    np.not_equal: "__ne__",
+    np.less: "__gt__",
+    np.greater: "__lt__",
+    np.less_equal: "__ge__",
+    np.greater_equal: "__le__",
+    np.left_shift: "__rlshift__",
+    np.right_shift: "__rrshift__",
+}
+_UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: lambda a, b: a * b if isinstance(a, Bounded) else shaping.multiply(a, b),
+    np.divide: operator.truediv,
+    np.matmul: operator.matmul,
+    np.equal: operator.eq,
+    np.negative: operator.neg,
+    np.positive: operator.pos,
+    np.power: operator.pow,
+    np.square: lambda a: a**2,
+    np.conjugate: lambda a: as_expression(a).conj(),
+    np.absolute: nonlinear.abs,
+    np.exp: functions.exp,
+    np.maximum: functions.maximum,
+}
+_ADVICE = {
+    name: advice
+    for names, advice in {
+        "eig eigh eigvals eigvalsh": "use lk.lambda_max or lk.lambda_min",
+        "det slogdet log": "for a determinant, use lk.log_det or lk.det_root",
+        "inv solve pinv": "an inverse is not affine; use a Schur complement in lk.block, or change variables",
+        "svd svdvals": "the largest singular value is lk.norm(X, 2)",
+        "max min amax amin minimum clip greater less greater_equal less_equal": (
+            "bound each entry with lk.entries(X) <= bound; X > Y and X >> Y are matrix inequalities"
+        ),
+        "flip flipud fliplr roll take delete": "use indexing, as in X[::-1, :]",
+        "stack column_stack append insert pad": "use lk.vstack, lk.hstack or lk.block",
+        "outer inner vdot einsum tensordot multi_dot matrix_power cumsum diff": "write it with @ and .T",
+        "triu tril where": "use lk.multiply with a mask of zeros and ones",
+        "tile repeat broadcast_to": "use lk.kron with a matrix of ones",
+        "sqrt": "use lk.norm or lk.det_root",
+    }.items()
+    for name in names.split()
+}
+
+
+def _refusal(name: str, label: str = "") -> LmiError:
+    advice = _ADVICE.get(name, "write it with +, @, indexing, lk.block, lk.sum or lk.multiply")
+    return LmiError(f"np.{label or name} cannot take an expression: {advice}. For numbers, pass solution[X]")
+
+
+def call_function(function: Callable[..., Any], arguments: tuple, keywords: dict[str, Any]) -> Any:
+    ours = _FUNCTIONS.get(function)
+    if ours is None or (
+        isinstance(arguments and arguments[0], Bounded) and function not in (np.sum, np.mean)
+    ):
+        raise _refusal(function.__name__)
+    try:
+        inspect.signature(ours).bind(*arguments, **keywords)
+    except TypeError:
+        names = ", ".join(inspect.signature(ours).parameters)
+        raise LmiError(f"on an expression, np.{function.__name__} takes only {names}") from None
+    return ours(*arguments, **keywords)
+
+
+def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple, keywords: dict[str, Any]) -> Any:
+    if "out" in keywords:
+        raise LmiError("an expression cannot be stored in an array; write M = M + X in place of M += X")
+    if method != "__call__" or keywords:
+        raise _refusal("", f"{ufunc.__name__} with `{next(iter(keywords), method)}`")
+    if not isinstance(inputs[0], Expression | Bounded) and hasattr(inputs[1], _REFLECTED.get(ufunc, "")):
+        return getattr(inputs[1], _REFLECTED[ufunc])(inputs[0])
+    if ufunc not in _UFUNCS or (ufunc is np.power and not isinstance(inputs[0], Expression | Bounded)):
+        raise _refusal(ufunc.__name__)
+    return _UFUNCS[ufunc](*inputs)

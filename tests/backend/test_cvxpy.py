@@ -1,0 +1,57 @@
+"""lmikit as a solver for CVXPY, under CVXPY's own standard tests."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cvxpy.tests.solver_test_helpers import StandardTestLPs, StandardTestSDPs, StandardTestSOCPs
+
+import lmikit as lk
+
+STANDARD = {
+    name: getattr(suite, name)
+    for suite in (StandardTestLPs, StandardTestSOCPs, StandardTestSDPs)
+    for name in dir(suite)
+    if name.startswith("test_") and "_mi_" not in name
+}
+
+
+@pytest.mark.parametrize("solver", ["auto", "native"])
+@pytest.mark.parametrize("name", STANDARD)
+def test_standard(name, solver):
+    STANDARD[name](solver=lk.cvxpy_solver(solver))
+
+
+def largest_eigenvalue(side=6):
+    C, X = np.random.default_rng(0).normal(size=(side, side)), cp.Variable((side, side), symmetric=True)
+    return cp.Problem(cp.Maximize(cp.trace(C @ X)), [X >> 0, cp.trace(X) == 1]), np.linalg.eigvalsh(C + C.T)[
+        -1
+    ] / 2
+
+
+def test_duals_and_statistics():
+    problem, optimum = largest_eigenvalue(30)
+    assert problem.solve(solver=lk.cvxpy_solver(), time_limit=60) == pytest.approx(optimum, rel=1e-6)
+    assert problem.constraints[1].dual_value == pytest.approx(optimum, rel=1e-6)
+    assert problem.solver_stats.extra_stats.residuals.gap < 1e-5
+
+
+def test_options_pass_and_an_unchecked_answer_is_never_optimal():
+    problem, _ = largest_eigenvalue()
+    with pytest.raises(cp.SolverError, match="no checked answer"):
+        problem.solve(solver=lk.cvxpy_solver("scs"), max_iters=2)
+    with pytest.raises(lk.LmiError, match="did you mean"):
+        problem.solve(solver=lk.cvxpy_solver("native"), max_iteration=2)
+
+
+def test_cvxpy_refuses_the_cones_that_we_lack():
+    x, whole = cp.Variable(), cp.Variable(integer=True)
+    for problem in (cp.Problem(cp.Minimize(cp.exp(x) - x)), cp.Problem(cp.Minimize(whole), [whole >= 0.5])):
+        with pytest.raises(cp.SolverError):
+            problem.solve(solver=lk.cvxpy_solver())
+
+
+def test_cvxpy_stays_optional(python):
+    code = "import sys, lmikit\nassert 'cvxpy' not in sys.modules\nsys.modules['cvxpy'] = None\n"
+    assert "lmikit[cvxpy]" in python(
+        code + "try: lmikit.cvxpy_solver()\nexcept lmikit.LmiError as e: print(e)"
+    )

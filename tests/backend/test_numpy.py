@@ -1,0 +1,134 @@
+"""NumPy's functions on expressions mean what they mean on arrays, or name our spelling."""
+
+import inspect
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import lmikit as lk
+
+VALUE, OTHER = np.random.default_rng(0).normal(size=(2, 3, 3))
+
+
+def fixed(value):
+    model = lk.Model()
+    X = (model.complex if np.iscomplexobj(value) else model.full)("X", *value.shape)
+    model.add(X == value)
+    return X, model.solve()
+
+
+def dispatching_functions():
+    found = [each for module in (np, np.linalg) for _, each in inspect.getmembers(module)]
+    return [each for each in found if isinstance(each, np.ufunc | type(np.sum))]
+
+
+@pytest.mark.parametrize("value", [VALUE, VALUE + 1j * OTHER.T], ids=["real", "complex"])
+def test_every_function_is_right_or_refuses(value):
+    (X, solution), answered = fixed(value), set()
+    for function in dispatching_functions():
+        for arguments in (lambda M: [M], lambda M: [OTHER, M], lambda M: [M, OTHER], lambda M: [[M, OTHER]]):
+            if function.__name__.startswith("save"):
+                continue
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    expected = function(*arguments(value.copy()))
+            except Exception:
+                continue
+            try:
+                got = function(*arguments(X))
+            except (lk.LmiError, TypeError):
+                continue
+            if isinstance(got, lk.Expression):
+                answered.add(function.__name__)
+                assert np.ravel(solution[got]) == pytest.approx(np.ravel(expected), abs=1e-7), function
+            else:
+                assert not isinstance(got, np.ndarray), function
+    assert answered >= {
+        "block",
+        "vstack",
+        "hstack",
+        "trace",
+        "diag",
+        "sum",
+        "mean",
+        "kron",
+        "dot",
+        "multiply",
+    }
+
+
+@pytest.mark.parametrize(
+    ("misuse", "advice"),
+    [
+        (lambda X: np.linalg.eigvalsh(X), "lambda_max"),
+        (lambda X: np.linalg.inv(X), "Schur complement"),
+        (lambda X: np.flip(X), "indexing"),
+        (lambda X: np.greater(X, OTHER), "lk.entries"),
+        (lambda X: np.sum([X, X]), "own sum"),
+        (lambda X: OTHER.dot(X), "A @ X"),
+        (lambda X: np.zeros((3, 3)).__iadd__(X), "M = M \\+ X"),
+        (lambda X: np.sum(X, dtype=int), "takes only"),
+        (lambda X: X.value, "solution\\[X\\]"),
+        (lambda X: setattr(X, "value", OTHER), "model.check"),
+        (lambda X: X * X, "sum_squares"),
+        (lambda X: sp.csr_matrix(OTHER) * X, "ambiguous"),
+        (lambda X: X[:, 0] * OTHER, "use @"),
+    ],
+)
+def test_refusals_name_the_remedy(misuse, advice):
+    with pytest.raises(lk.LmiError, match=advice):
+        misuse(lk.Model().full("X", 3))
+
+
+def test_star_is_entrywise_and_warns_those_who_meant_the_matrix_product():
+    X, solution = fixed(VALUE)
+    with pytest.warns(UserWarning, match="use @"):
+        assert solution[X * OTHER] == pytest.approx(VALUE * OTHER)
+    assert solution[X / OTHER] == pytest.approx(VALUE / OTHER)
+    assert solution[sp.csr_array(OTHER) * X] == pytest.approx(VALUE * OTHER)
+
+
+def test_a_hermitian_trace_is_real():
+    model, C = lk.Model(), np.array([[1, 2j], [-2j, 0]])
+    H = model.hermitian("H", 2)
+    model.add([H >> 0, np.trace(H) == 1])
+    model.maximize((C @ H).trace())
+    assert model.solve().objective == pytest.approx(np.linalg.eigvalsh(C)[-1], rel=1e-6)
+    with pytest.raises(lk.LmiError, match="must be real"):
+        model.maximize(lk.trace(np.triu(C) @ H))
+
+
+def test_a_list_is_added_whole_or_not_at_all():
+    model = lk.Model()
+    X = model.full("X", 2)
+    with pytest.raises(lk.LmiError, match="not symmetric"):
+        model.add([X + X.T > 0, X > 0])
+    model.add([X[0, 0] >= k for k in range(2)], name="low")
+    assert list(model.constraints) == ["low[0]", "low[1]"]
+
+
+def test_a_matrix_parameter_changes_without_a_new_compilation():
+    from scipy.linalg import solve_continuous_lyapunov
+
+    model = lk.Model()
+    P, A, W = (
+        model.symmetric("P", 3),
+        model.matrix_parameter("A", -np.eye(3)),
+        model.matrix_parameter("W", np.eye(3)),
+    )
+    model.add(A.T @ P + P @ A + W << 0)
+    model.minimize(lk.trace(P))
+    first, compiled = model.solve(), model._snapshot().compiled
+    A.value, W.value = VALUE - 3 * np.eye(3), OTHER @ OTHER.T
+    assert model.solve()[P] == pytest.approx(solve_continuous_lyapunov(A.value.T, -W.value), abs=1e-6)
+    assert model._snapshot().compiled is compiled and (first["A"] == -np.eye(3)).all()
+    assert lk.sweep(model, A, [-np.eye(3)])[0].objective == pytest.approx(W.value.trace() / 2, rel=1e-6)
+    for wrong, cause in (
+        (OTHER, "stay symmetric"),
+        (np.eye(2), "shape"),
+        (np.full((3, 3), np.nan), "finite"),
+    ):
+        with pytest.raises(lk.LmiError, match=cause):
+            W.value = wrong
