@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import cvxpy
 import numpy as np
+import scipy.sparse as sp
 from cvxpy import settings
 from cvxpy.constraints import ExpCone, PowCone3D
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -23,6 +25,8 @@ class CheckedSolver(SCS):
     SUPPORTED_CONSTRAINTS = tuple(
         kind for kind in SCS.SUPPORTED_CONSTRAINTS if kind not in (ExpCone, PowCone3D)
     )
+
+    BOUNDED_VARIABLES, REQUIRES_CONSTR = True, False
 
     def __init__(self, solver: str | Solver, defaults: dict[str, Any]) -> None:
         super().__init__()
@@ -48,31 +52,25 @@ class CheckedSolver(SCS):
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
     ) -> ConicSolution:
-        dims, b = data[self.DIMS], data[settings.B].copy()
-        cones, A = Cones(dims.zero, dims.nonneg, tuple(dims.soc), tuple(dims.psd)), data[settings.A]
-        if (
-            is_open := np.isposinf(b) & (np.arange(len(b)) < cones.soc_starts[0]) & (cones.identity > 0)
-        ).any():
-            A, b[is_open] = A.multiply(~is_open[:, None]), 1.0  # a bound of infinity is none
         chosen = {key: solver_opts.get(key, default) for key, default in self._defaults.items()}
         own = {key: value for key, value in solver_opts.items() if key not in (*chosen, "use_quad_obj")}
         chosen["options"] = {**(chosen["options"] or {}), **own}
-        answer = solve(ConicProblem(data[settings.C], A, b, cones), self._solver, **chosen)
+        answer = solve(problem := _problem(data), self._solver, **chosen)
         if verbose:
             print(answer)
         if answer.status is Status.UNKNOWN:
             raise cvxpy.SolverError(f"lmikit has no checked answer: {answer.reason}")
+        if answer.y is None or answer.objective is None:  # with no objective, zero is an exact dual point
+            answer = replace(answer, y=np.zeros(len(problem.b))) if answer.is_feasible else answer
         return answer
 
     def invert(self, answer: ConicSolution, inverse_data: Any) -> Any:
         found: dict[str, Any] = {"status": _status(answer)}
-        if answer.is_feasible and answer.x is not None:
-            dims = inverse_data[self.DIMS]
-            y = answer.y
-            if y is None or answer.objective is None:  # with no objective, zero is an exact dual point
-                y = np.zeros(Cones(dims.zero, dims.nonneg, tuple(dims.soc), tuple(dims.psd)).rows)
+        if answer.is_feasible and answer.y is not None:
+            cones = _cones(inverse_data[self.DIMS])
+            after_bounds = len(answer.y) - cones.rows + cones.zero
             found |= {"value": answer.objective or 0.0, "primal": answer.x}
-            found |= {"eq_dual": y[: dims.zero], "ineq_dual": y[dims.zero :]}
+            found |= {"eq_dual": answer.y[: cones.zero], "ineq_dual": answer.y[after_bounds:]}
         solution = ConicSolver.invert(self, found, inverse_data)
         solution.attr |= {
             settings.SOLVE_TIME: answer.seconds,
@@ -80,6 +78,27 @@ class CheckedSolver(SCS):
             settings.EXTRA_STATS: answer,
         }
         return solution
+
+
+def _cones(dims: Any) -> Cones:
+    return Cones(dims.zero, dims.nonneg, tuple(dims.soc), tuple(dims.psd))
+
+
+def _problem(data: dict) -> ConicProblem:
+    """The variables' own bounds become the first inequalities."""
+    cones, c = _cones(data[ConicSolver.DIMS]), data[settings.C]
+    A, b, identity = sp.csr_array(data[settings.A]), data[settings.B], sp.eye_array(len(c), format="csr")
+    parts = [(A[: cones.zero], b[: cones.zero])]
+    for sign, key in ((-1, settings.LOWER_BOUNDS), (1, settings.UPPER_BOUNDS)):
+        if (bounds := data.get(key)) is not None:
+            bounded = np.flatnonzero(sign * bounds < np.inf)
+            parts.append((sign * identity[bounded], sign * bounds[bounded]))
+    parts.append((A[cones.zero :], b[cones.zero :]))
+    A, b = sp.vstack([rows for rows, _ in parts]), np.concatenate([constants for _, constants in parts])
+    cones = replace(cones, nonneg=cones.nonneg + len(b) - cones.rows)
+    is_open = np.zeros(len(b), dtype=bool)  # x <= inf keeps its row, and so the place of its dual, as 0 <= 1
+    is_open[cones.nonneg_rows] = np.isposinf(b[cones.nonneg_rows])
+    return ConicProblem(c, sp.diags_array(1.0 * ~is_open) @ A, np.where(is_open, 1.0, b), cones)
 
 
 def _status(answer: ConicSolution) -> str:

@@ -29,19 +29,17 @@ class Nonlinear(Bounded, Expression):
     def _re(self) -> NoReturn:  # type: ignore[override]
         raise LmiError(NOT_AFFINE)
 
-    _im = _re  # type: ignore[assignment]
+    _im = _re
 
     @staticmethod
-    def of(value: Any) -> Nonlinear:
+    def of(value: Any, role: str = "what is added to or compared with a norm or the like") -> Nonlinear:
         if isinstance(value, Nonlinear):
             return value
         if isinstance(value, Atom):
             return Nonlinear(as_expression(0.0), ((1.0, value),))
-        linear = Expression(
-            real_part(value, "an objective, or what is added to or compared with a norm or the like,")
-        )
+        linear = Expression(real_part(value, role))
         if linear.shape != (1, 1):
-            raise ShapeError(f"expected a scalar, not the shape {linear.shape}; try lk.trace or lk.sum")
+            raise ShapeError(f"{role} must be a scalar, not of shape {linear.shape}; try lk.trace or lk.sum")
         return Nonlinear(linear)
 
     def at(self, point: Point) -> float:
@@ -94,7 +92,7 @@ class Nonlinear(Bounded, Expression):
         weight, atom = self.atoms[0]
         return weight**2 * Nonlinear.of(Square(atom.matrix, atom))
 
-    def sum(self, axis: int | None = None) -> Nonlinear:  # type: ignore[override]
+    def sum(self, axis: int | None = None) -> Nonlinear:
         return self
 
     def _positive(self, strict: bool) -> Constraint:

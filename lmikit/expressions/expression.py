@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
-import scipy.sparse as sp
 
 from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions import constants
@@ -115,25 +113,15 @@ class Expression(ArrayMethods):
         return -self + other
 
     def __mul__(self, other: Any) -> Expression:
-        if isinstance(other, np.ndarray) and _looks_like_a_matrix_product(self, other):
-            message = (
-                "* multiplies entry by entry; use @ for the matrix product, or lk.multiply if this is meant"
-            )
-            warnings.warn(message, stacklevel=2)
-        return self.__rmul__(other)
-
-    def __rmul__(self, other: Any) -> Expression:
         if isinstance(other, float | int) and math.isfinite(other):
             return self._map(lambda part: part.scaled(other), self._block_sizes)
         if isinstance(other, Bounded):
             return NotImplemented
-        if isinstance(other, np.matrix | sp.spmatrix) and self.shape != (1, 1) != other.shape:
-            raise LmiError(
-                f"* is ambiguous for a {type(other).__name__}; use @, or lk.multiply entry by entry"
-            )
-        from lmikit.expressions.shaping import multiply
+        from lmikit.expressions.shaping import star
 
-        return multiply(self, other)
+        return star(self, other)
+
+    __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Expression:
         if isinstance(other, Expression | Bounded) or np.size(other) == 1:
@@ -141,7 +129,9 @@ class Expression(ArrayMethods):
         divisors = constants.dense(constants.as_numbers(other))
         if not divisors.all():
             raise LmiError("an expression is divided by zero")
-        return self.__rmul__(1 / divisors)
+        from lmikit.expressions.shaping import multiply
+
+        return multiply(self, 1 / divisors)
 
     def __rtruediv__(self, other: Any) -> Expression:
         return call("reciprocal", self) * other
@@ -264,13 +254,6 @@ class Bounded(NumPyLike):
 
     sum = __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __neg__ = __pow__ = _refuse
     __matmul__ = __rmatmul__ = __rshift__ = __lshift__ = __rrshift__ = __rlshift__ = __abs__ = _refuse
-
-
-def _looks_like_a_matrix_product(expression: Expression, matrix: np.ndarray) -> bool:
-    """As in MATLAB's P*A. Weights on the entries are symmetric, or a mask."""
-    if matrix.shape != expression.shape or not matrix.shape[0] == matrix.shape[1] > 1:
-        return False
-    return not np.array_equal(matrix, matrix.T) and not np.isin(matrix, (0, 1)).all()
 
 
 def as_expression(value: Any, vector_as_row: bool = False) -> Expression:

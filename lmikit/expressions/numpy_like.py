@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from opcode import opname
 from typing import Any, NoReturn
 
 import numpy as np
@@ -27,7 +28,10 @@ class NumPyLike:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         from lmikit.expressions.numpy_protocols import call_ufunc
 
-        return call_ufunc(ufunc, method, inputs, keywords)
+        # NumPy sends both A * X and np.multiply(A, X) here; only the caller's instruction tells them apart.
+        caller = sys._getframe(1)
+        is_operator = opname[caller.f_code.co_code[caller.f_lasti]] == "BINARY_OP"
+        return call_ufunc(ufunc, method, inputs, keywords, is_operator)
 
     def __array__(self, *arguments: Any, **keywords: Any) -> np.ndarray:
         """NumPy would treat the result as one number, which only a scalar is.

@@ -98,7 +98,7 @@ _REFLECTED = {
 _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
-    np.multiply: lambda a, b: a * b if isinstance(a, Bounded) else shaping.multiply(a, b),
+    np.multiply: operator.mul,
     np.divide: operator.truediv,
     np.matmul: operator.matmul,
     np.equal: operator.eq,
@@ -151,11 +151,15 @@ def call_function(function: Callable[..., Any], arguments: tuple, keywords: dict
     return ours(*arguments, **keywords)
 
 
-def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple, keywords: dict[str, Any]) -> Any:
+def call_ufunc(
+    ufunc: np.ufunc, method: str, inputs: tuple, keywords: dict[str, Any], is_operator: bool
+) -> Any:
     if "out" in keywords:
         raise LmiError("an expression cannot be stored in an array; write M = M + X in place of M += X")
     if method != "__call__" or keywords:
         raise _refusal("", f"{ufunc.__name__} with `{next(iter(keywords), method)}`")
+    if ufunc is np.multiply and not is_operator and not any(isinstance(each, Bounded) for each in inputs):
+        return shaping.multiply(*inputs)
     if not isinstance(inputs[0], Expression | Bounded) and hasattr(inputs[1], _REFLECTED.get(ufunc, "")):
         return getattr(inputs[1], _REFLECTED[ufunc])(inputs[0])
     if ufunc not in _UFUNCS or (ufunc is np.power and not isinstance(inputs[0], Expression | Bounded)):

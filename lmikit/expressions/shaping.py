@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions import constants
 from lmikit.expressions.affine import Affine, arrange
 from lmikit.expressions.blocks import block
 from lmikit.expressions.expression import Bounded, Expression, as_expression
+from lmikit.expressions.variables import Variable
 
 
 def _pieces(parts: Sequence[Any], function: str) -> list[Expression]:
@@ -189,3 +191,22 @@ def multiply(first: Any, second: Any) -> Expression:
             "use @ for the matrix product"
         )
     return matrix._bilinear(factor, Affine.entrywise)
+
+
+def star(expression: Expression, other: Any) -> Expression:
+    """The operator *, which is `multiply` unless the matrix product is the likelier meaning."""
+    if isinstance(other, np.matrix | sp.spmatrix) and expression.shape != (1, 1) != other.shape:
+        raise LmiError(f"* is ambiguous for a {type(other).__name__}; use @, or lk.multiply entry by entry")
+    # MATLAB's A'*P + P*A would pass for an LMI. Weights on a symmetric matrix are symmetric, or a mask.
+    is_symmetric = isinstance(expression, Variable) and expression._layout.mirror == 1
+    is_square = isinstance(other, np.ndarray) and other.shape == expression.shape
+    if (
+        is_symmetric
+        and is_square
+        and not np.allclose(other, other.T, atol=0)
+        and not np.isin(other, (0, 1)).all()
+    ):
+        raise ShapeError(
+            "* multiplies entry by entry; use @ for the matrix product, or lk.multiply if that is meant"
+        )
+    return multiply(expression, other)

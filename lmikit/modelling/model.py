@@ -205,7 +205,8 @@ class Model:
         for k, each in enumerate(given):
             if not isinstance(each, Constraint):
                 raise LmiError(
-                    f"Model.add takes constraints, such as P > 0, not a {type(each).__name__}; "
+                    f"Model.add takes one constraint, such as P > 0, or a list of them, "
+                    f"not a {type(each).__name__}; "
                     "at least one side of the comparison must be an lmikit expression"
                 )
             own = f"#{len(self._rows) + k + 1}" if name is None else f"{name}[{k}]" if is_list else name
@@ -236,11 +237,11 @@ class Model:
 
     def minimize(self, objective: Any) -> None:
         """Set the objective to a scalar that is linear, or convex with terms such as `lk.norm`."""
-        self._set_objective(Nonlinear.of(objective), maximize=False)
+        self._set_objective(Nonlinear.of(objective, "an objective"), maximize=False)
 
     def maximize(self, objective: Any) -> None:
         """Set the objective to a scalar that is linear, or concave with terms such as `lk.log_det`."""
-        self._set_objective(Nonlinear.of(objective), maximize=True)
+        self._set_objective(Nonlinear.of(objective, "an objective"), maximize=True)
 
     def _set_objective(self, stated: Nonlinear, maximize: bool) -> None:
         misuse = {1: "minimise it, or maximise its negative", -1: "maximise it, or minimise its negative"}

@@ -13,7 +13,7 @@ from lmikit.modelling.solution import Solution
 from lmikit.solving.result import Status
 from lmikit.solving.session import Session
 
-_MOST_CENTRES = 12
+_MOST_CENTRES, _MOST_FAILURES = 12, 2
 
 
 def solve_snapshot(snapshot: Snapshot, parameters: Mapping[str, float], session: Session) -> Solution:
@@ -71,7 +71,12 @@ def _follow_logarithms(snapshot: Snapshot, parameters: Mapping[str, float], sess
             and _are_near(centres, parameters)
         ):
             return _after_all(last, tried)
-        if session.out_of_time or all(parameters[name] == centre for name, centre in centres.items()):
+        has_failed = sum(each.status is Status.FEASIBLE for each in tried) >= _MOST_FAILURES
+        if (
+            session.out_of_time
+            or has_failed
+            or all(parameters[name] == centre for name, centre in centres.items())
+        ):
             break
         parameters |= centres
     best = next((each for each in reversed(tried) if each.is_feasible), None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ _AUTO = ("native", "clarabel", "cvxopt", "scs")
 _FALLBACK_SECONDS = 5.0
 _FALLBACK_RATIO = 10.0
 _QUICK_SECONDS = 0.1
+_SLACK = 100.0  # times its estimate, which a hard problem may take
 # Another solver displaces native only if it is expected to be this much faster. On strict problems, where
 # native alone stops early and reaches the smallest margins, it must also save this many seconds.
 _DISPLACING_RATIO = 2.0
@@ -56,6 +58,10 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
 def trial_options(solver: Solver, solvers: list[Solver]) -> dict[str, Any]:
     """Ahead of another solver, SCS gets only a few times the iterations at which it was costed."""
     return {"max_iters": 3 * USUAL_ITERATIONS} if solver.name == "scs" and solver is not solvers[-1] else {}
+
+
+def may_run_late(solver: Solver, problem: ConicProblem, deadline: float | None) -> bool:
+    return deadline is not None and time.monotonic() + _SLACK * _estimate(solver, problem).seconds > deadline
 
 
 def is_quick(solver: Solver, problem: ConicProblem) -> bool:

@@ -25,7 +25,14 @@ from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Answer, Confirm, Judge, MarginJudge, is_settled
 from lmikit.solving.recentring import carried_on, confirmed, is_close, is_in_doubt, shortfall
 from lmikit.solving.result import Attempt, ConicSolution, Status, is_borderline
-from lmikit.solving.selection import attempts, check_options, choose_solvers, is_quick, trial_options
+from lmikit.solving.selection import (
+    attempts,
+    check_options,
+    choose_solvers,
+    is_quick,
+    may_run_late,
+    trial_options,
+)
 
 Finish = Callable[[ConicSolution, Solver], ConicSolution]
 
@@ -130,7 +137,7 @@ class Session:
             nearer = (pulled_inside(problem, judge.checker, confirm, end, inside.best) for end in ends)
             return min(pulled, *nearer, key=lambda each: problem.c @ each.x)
 
-        if self._deadline is not None and problem.strict.any():
+        if problem.strict.any() and may_run_late(self._solvers[0], problem, self._deadline):
             find_point()  # first, so that there is a feasible point to return at the time limit
         return self._settle(judge, finish)
 

@@ -81,7 +81,7 @@ def test_log_det_that_grows_without_end_is_not_optimal():
     x, y = model.scalar("x"), model.scalar("y")
     model.add(y <= 1)
     model.maximize(lk.log_det(x) + y)
-    assert model.solve().status in ("feasible", "unbounded")
+    assert model.solve("clarabel").status in ("feasible", "unbounded")
 
 
 def test_two_logarithms_with_weights():

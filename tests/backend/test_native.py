@@ -98,6 +98,9 @@ def test_a_large_infeasible_block_is_still_recognised():
 
 def test_the_time_limit_returns_a_checked_point_if_there_is_one():
     class Late(Native):
+        def estimate(self, problem):
+            return lk.Estimate(seconds=1.0, memory=0.0)
+
         def solve(self, problem, request):
             if request.interior is None:  # the optimisation, and not the search for a point
                 time.sleep(max(request.seconds_left(), 0))

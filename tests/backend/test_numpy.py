@@ -28,7 +28,12 @@ def dispatching_functions():
 def test_every_function_is_right_or_refuses(value):
     (X, solution), answered = fixed(value), set()
     for function in dispatching_functions():
-        for arguments in (lambda M: [M], lambda M: [OTHER, M], lambda M: [M, OTHER], lambda M: [[M, OTHER]]):
+        for arguments in (
+            lambda M: [M],
+            lambda M: [+OTHER, M],
+            lambda M: [M, +OTHER],
+            lambda M: [[M, +OTHER]],
+        ):
             if function.__name__.startswith("save"):
                 continue
             try:
@@ -43,8 +48,8 @@ def test_every_function_is_right_or_refuses(value):
             if isinstance(got, lk.Expression):
                 answered.add(function.__name__)
                 assert np.ravel(solution[got]) == pytest.approx(np.ravel(expected), abs=1e-7), function
-            else:
-                assert not isinstance(got, np.ndarray), function
+            elif isinstance(got, np.ndarray):
+                assert np.array_equal(got, expected), function
     assert answered >= {
         "block",
         "vstack",
@@ -82,10 +87,13 @@ def test_refusals_name_the_remedy(misuse, advice):
         misuse(lk.Model().full("X", 3))
 
 
-def test_star_is_entrywise_and_warns_those_who_meant_the_matrix_product():
-    X, solution = fixed(VALUE)
-    with pytest.warns(UserWarning, match="use @"):
-        assert solution[X * OTHER] == pytest.approx(VALUE * OTHER)
+def test_star_is_entrywise_unless_the_matrix_product_is_likelier():
+    (X, solution), P = fixed(VALUE), lk.Model().symmetric("P", 3)
+    for matlab in (lambda: OTHER.T * P, lambda: P * OTHER):
+        with pytest.raises(lk.LmiError, match="use @"):
+            matlab()
+    assert np.multiply(OTHER, P).shape == (np.tri(3) * P).shape == (3, 3)
+    assert solution[X * OTHER + OTHER * X] == pytest.approx(2 * VALUE * OTHER)
     assert solution[X / OTHER] == pytest.approx(VALUE / OTHER)
     assert solution[sp.csr_array(OTHER) * X] == pytest.approx(VALUE * OTHER)
 
