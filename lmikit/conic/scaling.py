@@ -48,11 +48,14 @@ class Scaling:
         return y * self.rows / self.cost
 
 
-def equilibrate(problem: ConicProblem, memo: dict[str, Any] | None = None) -> Scaling:
+def equilibrate(
+    problem: ConicProblem, memo: dict[str, Any] | None = None, keep_units: bool = False
+) -> Scaling:
     """Ruiz's method on [A b], with a diagonal congruence on each PSD block.
 
     It looks at the largest entries only, so it has many fixed points. It starts from the fitted units, which
     makes the one that it reaches independent of the user's. `memo` keeps those between similar problems.
+    With `keep_units` it starts from the user's.
 
     A definite matrix is bounded by its diagonal, so rows are sized by their diagonal entries. That can
     fail to settle when terms cancel; whole rows, which always settle, are the fallback.
@@ -65,7 +68,11 @@ def equilibrate(problem: ConicProblem, memo: dict[str, Any] | None = None) -> Sc
     )
     sizes = abs(np.concatenate([A.data, problem.b[constants]]))
     first, second = _axes(cones)
-    axis_start, column_start = _starting_units(problem, sizes, rows, columns, {} if memo is None else memo)
+    axis_start, column_start = np.ones(A.shape[0]), np.ones(A.shape[1] + 1)
+    if not keep_units:
+        axis_start, column_start = _starting_units(
+            problem, sizes, rows, columns, {} if memo is None else memo
+        )
     sizes = sizes * (axis_start[first] * axis_start[second])[rows] * column_start[columns]
     for diagonal_only in (True, False):
         axis_scale, column_scale, settled = _balance(

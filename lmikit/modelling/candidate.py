@@ -59,7 +59,9 @@ def check_values(snapshot: Snapshot, parameters: Mapping[str, float], values: Ma
         linear = replace(snapshot, rows=tuple(row for row in snapshot.rows if row.nonlinear is None))
         if not failing and not all(row.constraint.strict for row in linear.rows):
             problem = (linear if len(linear.rows) < len(snapshot.rows) else snapshot).compiled.at(parameters)
-            if not Checker(problem, equilibrate(problem), Tolerances()).is_feasible(x):
+            if not Checker(
+                problem, equilibrate(problem, keep_units=snapshot.keep_units), Tolerances()
+            ).is_feasible(x):
                 failing = ["a non-strict constraint (see the margins)"]
     status = Status.UNKNOWN if failing else Status.FEASIBLE
     reason = f"fails: {'; '.join(failing[:3])}{' and more' * (len(failing) > 3)}" if failing else ""

@@ -37,6 +37,12 @@ from lmikit.solving.session import Session
 class Model:
     """A set of LMIs: variables, parameters, constraints and an optional objective.
 
+    Parameters
+    ----------
+    keep_units : bool
+        Say that the data are already of order one, so that tiny entries are round-off. By default lmikit
+        takes every entry at its word, and finds the units itself.
+
     Attributes
     ----------
     variables, parameters, constraints : dict
@@ -54,7 +60,8 @@ class Model:
     True
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, keep_units: bool = False) -> None:
+        self._keep_units = keep_units
         self._owner = os.urandom(8).hex()
         self._size = 0
         self._variables: dict[str, Variable] = {}
@@ -259,7 +266,9 @@ class Model:
     def _snapshot(self) -> Snapshot:
         if self._frozen is None:
             rows, matrices = tuple(self._rows.values()), dict(self._matrices)
-            self._frozen = Snapshot(self._owner, self._size, self.variables, rows, self._objective, matrices)
+            self._frozen = Snapshot(
+                self._owner, self._size, self.variables, rows, self._objective, matrices, self._keep_units
+            )
         return self._frozen
 
     def _parameter_values(self) -> dict[str, float]:

@@ -76,6 +76,7 @@ class Snapshot:
     rows: tuple[Row, ...]
     objective: Objective | None
     matrices: Mapping[str, Expression]  # the matrix parameters
+    keep_units: bool
 
     @cached_property
     def _helpers(self) -> list[Helpers]:

@@ -27,7 +27,9 @@ def solve_snapshot(snapshot: Snapshot, parameters: Mapping[str, float], session:
 
 def _solve(snapshot: Snapshot, parameters: Mapping[str, float], session: Session) -> Solution:
     answer = session.solve(
-        lambda: snapshot.compiled.at(parameters), lambda x: snapshot.holds_strictly(x, parameters)
+        lambda: snapshot.compiled.at(parameters),
+        lambda x: snapshot.holds_strictly(x, parameters),
+        snapshot.keep_units,
     )
     values = {entry.name: getattr(answer, entry.name) for entry in fields(answer)}
     return Solution(**values, parameters=dict(parameters), _snapshot=snapshot)

@@ -36,6 +36,7 @@ from lmikit.solving.selection import (
 
 Finish = Callable[[ConicSolution, Solver], ConicSolution]
 
+_ITERATION_LIMITS = {"max_iterations", "max_iter", "max_iters", "maxiters", "maxIteration"}
 _LATE = "the time limit was reached"
 
 
@@ -82,9 +83,13 @@ class Session:
         self._previous: tuple[Judge, Iterate] | None = None
 
     def solve(
-        self, problem: ConicProblem | Callable[[], ConicProblem], confirm: Confirm = lambda x: True
+        self,
+        problem: ConicProblem | Callable[[], ConicProblem],
+        confirm: Confirm = lambda x: True,
+        keep_units: bool = False,
     ) -> ConicSolution:
         """A function may stand for the problem, and compiles it. `confirm` is a further strict test."""
+        self._keeps_units = keep_units
         started, self._attempts = time.perf_counter(), list[Attempt]()
         try:
             with self.limits(), only_lmi_errors(), np.errstate(all="ignore"):
@@ -106,13 +111,17 @@ class Session:
 
     def _find_point(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
         problem = replace(problem, c=np.zeros(len(problem.c)))
-        scaling = equilibrate(problem, self._units.setdefault(MarginJudge, {}))
+        scaling = equilibrate(problem, self._units.setdefault(MarginJudge, {}), self._keeps_units)
         if not problem.strict.any():
             return self._settle(Judge(problem, scaling, self._tolerances))
         return self._settle(MarginJudge(problem, scaling, self._tolerances, confirm, self.needs_slope))
 
     def _optimise(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
-        judge = Judge(problem, equilibrate(problem, self._units.setdefault(Judge, {})), self._tolerances)
+        judge = Judge(
+            problem,
+            equilibrate(problem, self._units.setdefault(Judge, {}), self._keeps_units),
+            self._tolerances,
+        )
         find_point = cache(lambda: self._find_point(problem, confirm))
 
         def finish(result: ConicSolution, solver: Solver) -> ConicSolution:
@@ -174,17 +183,19 @@ class Session:
         return answer.result
 
     def _can_go_on(self, solver: Solver) -> bool:
-        """Dense data may be too much for a solver with no estimate, and one on trial makes way instead."""
-        return hasattr(solver, "estimate") and not trial_options(solver, self._solvers)
+        """Dense data may be too much for a solver with no estimate, and a limit on iterations must hold."""
+        return hasattr(solver, "estimate") and not _ITERATION_LIMITS & self._options_of(solver).keys()
+
+    def _options_of(self, solver: Solver) -> dict[str, Any]:
+        own = self._options.get(solver.name, {}) if self._solver == "auto" else self._options
+        return {**trial_options(solver, self._solvers), **own}
 
     def _run(self, solver: Solver, judge: Judge, is_centred: bool = False) -> Answer:
         """The solver's first answer that settles the problem, or its best."""
         if is_centred and self.out_of_time:
             raise OutOfTime
-        options = self._options.get(solver.name, {}) if self._solver == "auto" else self._options
-        options = {**trial_options(solver, self._solvers), **options}
         answers: list[Answer] = []
-        for settings in attempts(solver, judge.problem, options):
+        for settings in attempts(solver, judge.problem, self._options_of(solver)):
             previous = None if answers or is_centred else self._warm_point(judge)
             request = Request(
                 settings, self._deadline, previous, judge.interior, judge.is_enough, self._memo, judge.accepts

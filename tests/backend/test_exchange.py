@@ -14,7 +14,7 @@ from lmikit.cli.main import main
 # Minimise x + 4y with [x 1; 1 y] ⪰ 0 and y ≥ 1: the optimum is 5, at (1, 1).
 SPARSE = "2\n2\n2 -1\n1.0 4.0\n0 1 1 2 -1.0\n1 1 1 1 1.0\n2 1 2 2 1.0\n0 2 1 1 1.0\n2 2 1 1 1.0\n"
 DENSE = '"an example\n2 = mDIM\n2 = nBLOCK\n(2, -1)\n{1, 4}\n'
-DENSE += '{ {{0, -1}, {-1, 0}} {1} }\n{ {{1, 0},\n{0, 0}} {0} }\n0 0 0 1 1\n'
+DENSE += "{ {{0, -1}, {-1, 0}} {1} }\n{ {{1, 0},\n{0, 0}} {0} }\n0 0 0 1 1\n"
 
 
 @pytest.fixture

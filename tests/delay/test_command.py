@@ -40,9 +40,8 @@ def test_stored_results_open_whole(sample, tmp_path):
     assert after.pop("version") == 2 >= before.pop("version")
     before.pop("assumptions", None)  # wording
     for estimate in before.keys() & {"ceiling", "overshoot", "breaking_error", "cost_floor"}:
-        assert after.pop(estimate) == pytest.approx(
-            before.pop(estimate), rel=0.05 if "error" in estimate else 1e-6
-        )
+        now, then = (table.pop(estimate) or 0.0 for table in (after, before))
+        assert now == pytest.approx(then, rel=0.05 if "error" in estimate else 1e-6)
     assert before.pop("certificate").items() <= after.pop("certificate").items()
     assert before.items() <= after.items()
     run = delay.simulate(result, duration=1, runs=20 if result.problem.is_markov else 1)

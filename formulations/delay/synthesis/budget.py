@@ -85,7 +85,7 @@ class Budget:
             # A setting that is given is never changed for a retry.
             settings = {
                 "solver": "native",
-                "options": {"qr": False, "other_path": False, "max_iterations": 50},
+                "options": {"qr": False, "direction": "auto", "max_iterations": 50},
             }
         return settings
 

@@ -54,7 +54,7 @@ def bound_cost(budget: Budget, blueprint: Blueprint) -> CostedGains | None:
     loop = replace(sparse_loop(problem, coordinates, channel), cost=terms)
     statement = Statement(problem, blueprint.formulation, coordinates.time_unit)
     # The optimum lies on the boundary, so a little of a point from the interior is mixed into it.
-    inner, outer = lk.Model(), lk.Model()
+    inner, outer = lk.Model(keep_units=True), lk.Model(keep_units=True)
     for matrix in analysis(statement, replace(loop, cost=None), 0.0, inner, FLOATS).conditions.values():
         inner.add(matrix > 0)
     interior = budget.solve(inner, **settings)

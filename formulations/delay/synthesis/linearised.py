@@ -83,7 +83,7 @@ class LinearisedModel:
     """
 
     def __init__(self, problem: DelayProblem, certificate: Certificate, limits: StepLimits) -> None:
-        self.model, self._problem, self._limits = lk.Model(), problem, limits
+        self.model, self._problem, self._limits = lk.Model(keep_units=True), problem, limits
         self._loop = sparse_loop(problem, certificate.coordinates, certificate.channel)
         self._inverse = np.linalg.inv(certificate.coordinates.states)
         self._moving = self._moving_loop(has_channel=certificate.channel is not None)

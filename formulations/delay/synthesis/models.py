@@ -78,7 +78,7 @@ class DelayModel:
         self, blueprint: Blueprint, coordinates: Coordinates, alpha: float, varying: tuple[str, ...]
     ) -> None:
         self.blueprint, self.problem, self.coordinates = blueprint, blueprint.problem, coordinates
-        self.model, self._varying, self._nominal_alpha = lk.Model(), varying, alpha
+        self.model, self._varying, self._nominal_alpha = lk.Model(keep_units=True), varying, alpha
         self._alpha = self._scalar("alpha", alpha)
 
     def _scalar(self, name: str, value: float) -> Any:

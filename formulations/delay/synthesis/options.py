@@ -55,7 +55,9 @@ class Options:
         if self.time_limit is not None:
             as_number(self.time_limit, "the time limit", 0, strictly=True)
         if isinstance(self.solver, str) and self.solver != "auto":
-            lk.Model().solve(self.solver)  # an unknown name fails here, whether or not a solve follows
+            lk.Model(keep_units=True).solve(
+                self.solver
+            )  # an unknown name fails here, whether or not a solve follows
 
     @property
     def fixed_time_scale(self) -> float | None:

@@ -40,7 +40,12 @@ class SampledBlueprint(Blueprint):
 
 class SampledModel:
     def __init__(self, blueprint: Blueprint, coordinates: Coordinates, alpha: float) -> None:
-        self.blueprint, self.coordinates, self._alpha, self.model = blueprint, coordinates, alpha, lk.Model()
+        self.blueprint, self.coordinates, self._alpha, self.model = (
+            blueprint,
+            coordinates,
+            alpha,
+            lk.Model(keep_units=True),
+        )
         problem = blueprint.problem
         with np.errstate(all="ignore"):
             plant = sampled.sampled_plant(problem, alpha, coordinates, FLOATS)

@@ -107,7 +107,7 @@ def _check(conditions: Conditions, certificate: Certificate, exact: bool) -> Ver
     """In floats, a model's check allows for round-off, and refuses matrices of the wrong names or shapes."""
     try:
         with np.errstate(all="ignore"):
-            model = lk.Model()
+            model = lk.Model(keep_units=True)
             for name, matrix in conditions(model, FLOATS).items():
                 model.add(matrix > 0, name)
             solution = model.check(certificate.matrices)
