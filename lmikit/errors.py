@@ -7,24 +7,52 @@ from numpy.linalg import LinAlgError
 
 
 class LmiError(ValueError):
-    """Bad input of any kind."""
+    """Bad input of any kind.
+
+    See Also
+    --------
+    ShapeError, FileFormatError, TooLargeError : Its subclasses.
+    """
 
 
 class ShapeError(LmiError):
-    """Matrices whose shapes do not fit."""
+    """Matrices whose shapes do not fit.
+
+    See Also
+    --------
+    LmiError : Its base class.
+    """
 
 
 class FileFormatError(LmiError):
-    """A file that is malformed, or uses a feature that lmikit does not support."""
+    """A file that is malformed, or uses a feature that lmikit does not support.
+
+    See Also
+    --------
+    LmiError : Its base class.
+    """
 
 
 class TooLargeError(LmiError):
-    """A problem above a stated size limit, or above the machine's memory."""
+    """A problem above a stated size limit, or above the machine's memory.
+
+    See Also
+    --------
+    machine_memory : What the process may use.
+    """
 
 
 @contextmanager
 def only_lmi_errors() -> Iterator[None]:
-    """For public entry points: what NumPy raises on data beyond floats or memory becomes an LmiError."""
+    """For public entry points: what NumPy raises on data beyond floats or memory becomes an LmiError.
+
+    Raises
+    ------
+    LmiError
+        In place of an ArithmeticError or a LinAlgError.
+    TooLargeError
+        In place of a MemoryError.
+    """
     try:
         yield
     except MemoryError as error:

@@ -40,7 +40,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("name", ["formulations.delay", "formulations.classic"])
+@pytest.mark.parametrize("name", ["lmikit", "formulations.delay", "formulations.classic"])
 def test_every_public_function_describes_its_parameters(name):
     module, missing = importlib.import_module(name), []
     for function in filter(inspect.isfunction, (getattr(module, each) for each in module.__all__)):
@@ -53,6 +53,10 @@ def test_every_public_function_describes_its_parameters(name):
         }
         missing += [(function.__name__, p) for p in inspect.signature(function).parameters if p not in names]
     assert missing == []
+
+
+def test_every_public_name_of_the_backend_has_a_numpy_docstring():
+    assert [name for name in lmikit.__all__ if "\n---" not in inspect.getdoc(getattr(lmikit, name))] == []
 
 
 def test_docstring_examples():

@@ -63,9 +63,18 @@ def _cell(value: Any, layout: str) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
+    """What `compare` measured.
+
+    Attributes
+    ----------
+    runs : tuple of Run
+        One for each problem and solver, with its outcome, status, objective, times and residuals.
+    """
+
     runs: tuple[Run, ...]
 
     def table(self) -> str:
+        """The runs as text, one to a line."""
         header = [
             "problem",
             "solver",
@@ -118,12 +127,15 @@ class Comparison:
     __repr__ = table
 
     def to_dict(self) -> dict[str, Any]:
+        """The runs with their format and version, ready for JSON."""
         return {"format": _FORMAT, "version": _VERSION, "runs": [asdict(run) for run in self.runs]}
 
     def save_json(self, path: str | os.PathLike[str]) -> None:
+        """Write what `load` reads."""
         write_atomically(path, json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n")
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write one row for each run. Text is quoted, so that a spreadsheet does not run it."""
         buffer = io.StringIO()
         writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(field.name for field in fields(Run))

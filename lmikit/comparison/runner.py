@@ -49,6 +49,12 @@ def compare(
         content and the limits are the same; its other runs are kept.
     executor
         Any `concurrent.futures` executor. Runs that share cores disturb each other's timings.
+    progress
+        Called with each finished run.
+
+    Returns
+    -------
+    Comparison
     """
     names = _solver_names(solvers)
     for label, limit in (("time", time_limit), ("memory", 1.0 if memory_limit is None else memory_limit)):

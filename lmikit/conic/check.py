@@ -25,7 +25,19 @@ _SHARE_OF_TERMS, _NIL = 1e-2, 1e-7
 
 @dataclass(frozen=True)
 class Tolerances:
-    """What a status promises; all are relative."""
+    """What a status promises; all are relative.
+
+    Parameters
+    ----------
+    feasibility : float
+        Of the primal and dual residuals.
+    gap : float
+        Of the objective.
+    certificate : float
+        Of a ray's residual, against the separation that it shows.
+    margin : float
+        The normalised margin below which strict LMIs may be called infeasible.
+    """
 
     feasibility: float = 1e-7
     gap: float = 1e-5
@@ -41,7 +53,12 @@ class Tolerances:
 
 @dataclass(frozen=True)
 class Residuals:
-    """Relative errors of a primal-dual pair; infinite where there is no such point."""
+    """Relative errors of a primal-dual pair; infinite where there is no such point.
+
+    Attributes
+    ----------
+    primal, dual, gap : float
+    """
 
     primal: float = math.inf
     dual: float = math.inf

@@ -73,7 +73,17 @@ class BlockGroup:
 
 @dataclass(frozen=True)
 class Cones:
-    """Counts of equality and non-negative rows, sizes of second-order cones, and sides of PSD blocks."""
+    """The cone of a problem, in the order of its rows.
+
+    Parameters
+    ----------
+    zero, nonneg : int
+        The counts of equalities and of linear inequalities.
+    soc : sequence of int
+        The sizes of the second-order cones.
+    psd : sequence of int
+        The sides of the positive semidefinite blocks.
+    """
 
     zero: int = 0
     nonneg: int = 0

@@ -22,6 +22,18 @@ class ConicProblem:
     The dual is: maximise −b'y + offset subject to A'y + c = 0, y in the dual cone. `strict` marks the
     rows of constraints that must hold strictly. With `maximize`, c and offset are those of the negated
     objective, and solutions report its value with the sign restored.
+
+    Parameters
+    ----------
+    c, b : vector
+    A : matrix, dense or sparse
+        A PSD block is its lower triangle by columns, with the entries off the diagonal times √2.
+    cones : Cones
+    offset : float
+    maximize : bool
+    strict : vector of bool, optional
+    structure : optional
+        A model's terms, which `Model.compile` fills in to speed up the native solver.
     """
 
     c: np.ndarray
@@ -71,6 +83,7 @@ class ConicProblem:
         return ConicProblem(cost, -stacked[:, 1:], stacked[:, [0]].toarray(), cones)
 
     def objective(self, x: np.ndarray) -> float:
+        """Its value at x, with the sign of a maximisation restored."""
         value = float(self.c @ x + self.offset)
         return -value if self.maximize else value
 

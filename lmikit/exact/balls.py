@@ -19,6 +19,10 @@ class BallMatrix:
 
     Floats enter exactly. NumPy arrays mix in through `+`, `-` and `@`; scalars are 1×1, and mix in through
     `*` and `/`.
+
+    Parameters
+    ----------
+    values : number, array or BallMatrix
     """
 
     __array_ufunc__ = None
@@ -116,6 +120,7 @@ class BallMatrix:
             return self._like(self._scalar().max(BallMatrix(other)._scalar()))
 
     def inverse(self) -> BallMatrix:
+        """An enclosure of the inverse."""
         try:
             with _precision():
                 return BallMatrix(self._balls.inv())
@@ -123,6 +128,7 @@ class BallMatrix:
             raise LmiError("the matrix cannot be shown to be invertible") from None
 
     def midpoint(self) -> np.ndarray:
+        """The intervals' centres, as floats."""
         return np.array([float(entry) for entry in self._balls.entries()]).reshape(self.shape)
 
     def is_positive_definite(self) -> bool:

@@ -24,11 +24,17 @@ _BALL_FUNCTIONS: Functions = {
 
 @dataclass(frozen=True)
 class Proof:
-    """True if every strict constraint is proved. Constraints are listed by name."""
+    """True if every strict constraint is proved. Constraints are listed by name.
+
+    Attributes
+    ----------
+    proved, failed, unproved : tuple of str
+        Those that failed are strict. The unproved ones are not, and hold only to the solve's tolerance.
+    """
 
     proved: tuple[str, ...]
-    failed: tuple[str, ...]  # strict, and not proved
-    unproved: tuple[str, ...]  # not strict, and holding only to the solve's tolerance
+    failed: tuple[str, ...]
+    unproved: tuple[str, ...]
 
     def __bool__(self) -> bool:
         return not self.failed
@@ -39,6 +45,14 @@ def prove(solution: Solution) -> Proof:
 
     The data are the model's constants as stored: exponentials and other coefficients are enclosed, but a
     product of two constant matrices was rounded when the expression was built.
+
+    Parameters
+    ----------
+    solution : Solution
+
+    Returns
+    -------
+    Proof
     """
     if not isinstance(solution, Solution):
         raise LmiError(f"prove takes the Solution of a Model, not a {type(solution).__name__}")

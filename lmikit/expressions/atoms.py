@@ -13,6 +13,8 @@ from lmikit.expressions.blocks import STAR, block
 from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.expression import Expression
 
+_SINGULAR = 1e-6  # a negative eigenvalue within this share of the largest is a solver's zero
+
 
 class Scratch(Protocol):
     """Where an atom gets its variables, and leaves its constraints."""
@@ -149,7 +151,7 @@ class DeterminantRoot(Atom):
         eigenvalues = np.linalg.eigvalsh(matrix)
         if eigenvalues[0] > 0:
             return math.exp(np.log(eigenvalues).mean())
-        return float(eigenvalues[0])  # outside its domain, by this much
+        return 0.0 if eigenvalues[0] >= -_SINGULAR * max(eigenvalues[-1], _SINGULAR) else -math.inf
 
     def bound(self, scratch: Scratch) -> Expression:
         """[X Z; Z' diag Z] ⪰ 0 with Z lower triangular gives det X ≥ Π z_ii.

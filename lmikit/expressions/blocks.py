@@ -14,6 +14,13 @@ from lmikit.expressions.expression import Expression, as_expression
 
 
 class _Star(Enum):
+    """In `block`, the conjugate transpose of the opposite block.
+
+    See Also
+    --------
+    block
+    """
+
     STAR = "STAR"
 
 
@@ -23,7 +30,17 @@ Grid = dict[tuple[int, int], Expression]
 
 
 def block(rows: Sequence[Sequence[Any]]) -> Expression:
-    """A block matrix. `0` is a zero block of inferred size; `STAR` mirrors the opposite block."""
+    """Make a block matrix.
+
+    Parameters
+    ----------
+    rows : list of lists of expressions and constants
+        `0` is a zero block of inferred size, and `STAR` the opposite block's conjugate transpose.
+
+    Returns
+    -------
+    Expression
+    """
     if not isinstance(rows, list | tuple) or not rows or not all(isinstance(r, list | tuple) for r in rows):
         raise LmiError("lk.block takes a list of rows, each a list of blocks")
     lengths = [len(row) for row in rows]
@@ -41,7 +58,16 @@ def block(rows: Sequence[Sequence[Any]]) -> Expression:
 
 
 def block_diag(*blocks: Any) -> Expression:
-    """The blocks along a diagonal, with zeros elsewhere."""
+    """The blocks along a diagonal, with zeros elsewhere.
+
+    Parameters
+    ----------
+    *blocks : expression or constant
+
+    Returns
+    -------
+    Expression
+    """
     return block([[b if i == j else 0 for j in range(len(blocks))] for i, b in enumerate(blocks)])
 
 

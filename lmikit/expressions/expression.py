@@ -87,6 +87,7 @@ class Expression(ArrayMethods):
         return Expression(self._im or Affine(self.shape))
 
     def conj(self) -> Expression:
+        """The complex conjugate."""
         return Expression(self._re, self._im and self._im.scaled(-1.0), self._block_sizes)
 
     conjugate = conj

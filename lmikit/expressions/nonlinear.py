@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import builtins
 from typing import Any, Literal
 
 from lmikit.errors import LmiError
 from lmikit.expressions import atoms
 from lmikit.expressions.convex import Magnitudes, Nonlinear
-from lmikit.expressions.expression import as_expression
+from lmikit.expressions.expression import Expression, as_expression
 from lmikit.expressions.functions import as_square
 
 
@@ -42,12 +43,14 @@ def abs(matrix: Any) -> Any:
     Parameters
     ----------
     matrix : expression
+        Numbers and arrays go to Python's own abs.
 
     Returns
     -------
     For a scalar, as `norm`. For a matrix, magnitudes to bound above entry by entry, or to give to `sum`.
     """
-    matrix = as_expression(matrix)
+    if not isinstance(matrix, Expression):
+        return builtins.abs(matrix)
     return norm(matrix) if matrix.shape == (1, 1) else Magnitudes(matrix)
 
 

@@ -86,12 +86,14 @@ def diag(matrix: Any, k: int = 0) -> Expression:
     return Expression(re, im)
 
 
-def sum(matrix: Any, axis: int | None = None) -> Any:
+def sum(matrix: Any, axis: Any = None) -> Any:
     """Add up entries.
 
     Parameters
     ----------
     matrix : expression, or `abs` of one
+        A list or another iterable is added up as by Python's own sum, with `axis` as its start. That keeps
+        `from lmikit import *` harmless.
     axis : int, optional
         0 gives a row of the columns' sums, and 1 a column of the rows' sums.
 
@@ -101,10 +103,10 @@ def sum(matrix: Any, axis: int | None = None) -> Any:
     """
     if isinstance(matrix, Bounded):
         return matrix.sum(axis)
-    if isinstance(matrix, list | tuple) and any(isinstance(each, Expression | Bounded) for each in matrix):
-        if axis is not None:
-            raise LmiError("to add up a list of matrices, use Python's own sum")
-        return builtins.sum(map(sum, matrix))
+    if isinstance(matrix, np.ndarray):
+        return matrix.sum(axis)
+    if not isinstance(matrix, Expression):
+        return builtins.sum(matrix, 0 if axis is None else axis)
     if axis not in (None, 0, 1, -1, -2):
         raise ShapeError(f"an expression has the axes 0 and 1, not {axis!r}")
     total = as_expression(matrix)

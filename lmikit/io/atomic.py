@@ -10,7 +10,13 @@ from lmikit.errors import LmiError
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Replace the file in one step; text is written as UTF-8."""
+    """Replace the file in one step; text is written as UTF-8.
+
+    Parameters
+    ----------
+    path : str or path
+    content : str or bytes
+    """
     data = content.encode() if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".lmikit-{os.urandom(6).hex()}.tmp"

@@ -24,7 +24,13 @@ def figure_format(path: str | os.PathLike[str]) -> str:
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write a .png, .svg or .pdf file in one step."""
+    """Write a .png, .svg or .pdf file in one step.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+    path : str or path
+    """
     buffer = io.BytesIO()
     figure.savefig(buffer, format=figure_format(path), dpi=110)
     write_atomically(path, buffer.getvalue())

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import bz2
 import gzip
-import lzma
+import importlib
 import os
 import warnings
 from collections.abc import Callable
@@ -25,8 +24,8 @@ from lmikit.solving.raw import as_conic
 _FORMATS = {".dat-s": "sdpa", ".sdpa": "sdpa", ".cbf": "cbf", ".dat": "dat", ".mat": "mat"}
 _COMPRESSIONS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": lambda content: gzip.compress(content, mtime=0),
-    ".bz2": bz2.compress,
-    ".xz": lzma.compress,
+    ".bz2": lambda content: importlib.import_module("bz2").compress(content),
+    ".xz": lambda content: importlib.import_module("lzma").compress(content),
 }
 
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import importlib
 import io
-import lzma
 import math
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
@@ -21,7 +20,9 @@ MAX_ROWS = 250_000_000  # a PSD block of side n takes n(n+1)/2
 MAX_CHARACTERS = 2**32  # after decompression
 _MAX_LINE = 2**28
 _MOST_FIELDS = 100
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, UnicodeError)
+_DAMAGE: tuple[type[Exception], ...] = (OSError, EOFError, zlib.error, UnicodeError, ImportError)
+with suppress(ImportError):  # some builds of Python lack it
+    _DAMAGE += (importlib.import_module("lzma").LZMAError,)
 
 
 class Lines:

@@ -85,6 +85,7 @@ class Model:
         return {name: row.as_written for name, row in self._rows.items()}
 
     def scalar(self, name: str) -> Variable:
+        """One real unknown, which counts as a 1×1 matrix."""
         return self._declare(name, "scalar", (1, 1), np.zeros(1, dtype=int), np.zeros(1, dtype=int))
 
     def full(self, name: str, rows: int, cols: int | None = None) -> Variable:
@@ -93,12 +94,15 @@ class Model:
         return self._declare(name, "full", shape, *np.divmod(np.arange(shape[0] * shape[1]), shape[1]))
 
     def symmetric(self, name: str, n: int) -> Variable:
+        """A symmetric n×n matrix."""
         return self._declare(name, "symmetric", _shape(name, n, n), *_upper_triangle(n), mirror=1)
 
     def skew(self, name: str, n: int) -> Variable:
+        """A skew-symmetric n×n matrix."""
         return self._declare(name, "skew", _shape(name, n, n), *_upper_triangle(n, 1), mirror=-1)
 
     def diagonal(self, name: str, n: int) -> Variable:
+        """A diagonal n×n matrix."""
         return self._declare(name, "diagonal", _shape(name, n, n), np.arange(n), np.arange(n), mirror=1)
 
     def block_diagonal(self, name: str, sizes: Sequence[int], *, symmetric: bool = True) -> Variable:
@@ -305,6 +309,10 @@ class Model:
             What the statuses promise.
         options
             The solver's own settings; with "auto", a dictionary of them for each solver's name.
+
+        Returns
+        -------
+        Solution
         """
         session = Session(solver, time_limit, tolerances, options)
         return solve_snapshot(self._snapshot(), self._parameter_values(), session)

@@ -41,7 +41,7 @@ def _with_own_objective(solution: Solution, objective: Objective) -> Solution:
         return solution
     value = stated.at(solution._point())
     if not objective.is_by_root:
-        return replace(solution, objective=value)
+        return replace(solution, objective=value) if math.isfinite(value) else solution
     weight, atom = stated.atoms[0]
     assert isinstance(atom, LogDeterminant)
     root = atom.root.value(atom.matrix._at(solution._point()))

@@ -53,6 +53,9 @@ def bisect(
 
     Parameters
     ----------
+    model : Model
+    maximize, minimize : Parameter
+        Give one of them.
     lower, upper
         Limits of the range; the search expands where one is missing.
     tol
@@ -62,6 +65,9 @@ def bisect(
     method
         "root" follows the margin and its slope, and pushes each certificate as far as it holds;
         "bisection" uses the verdicts alone.
+    solver, time_limit, tolerances, options
+        As for `Model.solve`. The time limit is for the whole search.
+    max_solves : int
     rescale
         Called between steps with the last solution and the next value. It may return an equivalent model,
         in better coordinates and with a parameter of the same name, to be used from then on. Once a
@@ -72,6 +78,10 @@ def bisect(
         Called with each finished step.
     until
         Likewise; the search ends, with the status `limit`, once it returns true.
+
+    Returns
+    -------
+    SearchResult
     """
     parameter = maximize if minimize is None else minimize
     if (maximize is None) == (minimize is None) or not isinstance(parameter, Parameter):

@@ -11,9 +11,20 @@ from lmikit.search.result import SearchResult
 
 
 def gevp(model: Model, A: Any, B: Any, **search: Any) -> SearchResult:
-    """The least λ with A < λ·B and B > 0, under the model's constraints; A and B may hold variables.
+    """Find the least λ with A < λ·B and B > 0, under the model's constraints.
 
-    The model is left unchanged. Other arguments go to `bisect`.
+    Parameters
+    ----------
+    model : Model
+        It is left unchanged.
+    A, B : expression
+        They may hold variables.
+    **search
+        For `bisect`.
+
+    Returns
+    -------
+    SearchResult
     """
     extended = model._copy()
     eigenvalue = extended.parameter("generalised eigenvalue")

@@ -12,6 +12,14 @@ from lmikit.solving.result import Status
 
 
 class SearchStatus(StrEnum):
+    """How a search ended.
+
+    Attributes
+    ----------
+    CONVERGED, INFEASIBLE, ALL_FEASIBLE, UNKNOWN, LIMIT, INTERRUPTED
+        Each equals its name in lower case.
+    """
+
     CONVERGED = "converged"  # `bound` is proved infeasible, and within the tolerance of `value`
     INFEASIBLE = "infeasible"  # nothing is feasible, even at the easy end of the range
     ALL_FEASIBLE = "all_feasible"  # the far end of the range is feasible
@@ -22,7 +30,21 @@ class SearchStatus(StrEnum):
 
 @dataclass(frozen=True)
 class Step:
-    """One solve of a search."""
+    """One solve of a search.
+
+    Attributes
+    ----------
+    value : float
+        Of the parameter.
+    status, reason, solver, iterations, seconds
+        As in `ConicSolution`.
+    move, warm_start : str
+        How the value was chosen, and how the solver was started.
+    margin, slope : float or None
+        The normalised margin, and its derivative.
+    certified : float or None
+        The best value at which this step's certificate was checked.
+    """
 
     value: float
     status: Status
@@ -33,18 +55,30 @@ class Step:
     seconds: float
     margin: float | None = None  # normalised; negative where infeasible
     slope: float | None = None  # of the margin, with respect to the parameter
-    certified: float | None = None  # the best value at which this step's certificate was checked
+    certified: float | None = None
     reason: str = ""
 
 
 @dataclass(frozen=True, repr=False)
 class SearchResult:
-    """`value` and `solution` are None unless a certificate was checked, at exactly that value."""
+    """What a search found.
+
+    Attributes
+    ----------
+    status : SearchStatus
+    value, solution : float and Solution, or None
+        None unless a certificate was checked, at exactly that value.
+    bound : float or None
+        The nearest value beyond `value` that is proved infeasible.
+    history : tuple of Step
+    reason : str
+    seconds : float
+    """
 
     status: SearchStatus
     value: float | None
     solution: Solution | None
-    bound: float | None  # the nearest value beyond `value` that is proved infeasible
+    bound: float | None
     history: tuple[Step, ...]
     reason: str
     seconds: float

@@ -28,9 +28,21 @@ def sweep(
     executor: Executor | None = None,
     **solve: Any,
 ) -> list[Solution]:
-    """Solutions in the order of `values`. Each solve starts cold, so no executor changes the results.
+    """Solve at many values of a parameter. Each solve starts cold, so no executor changes the results.
 
-    Other arguments are those of `Model.solve`, and apply to each solve.
+    Parameters
+    ----------
+    model : Model
+    parameter : Parameter or MatrixParameter
+    values : iterable
+    executor : concurrent.futures.Executor, optional
+    **solve
+        For `Model.solve`, on each solve.
+
+    Returns
+    -------
+    list of Solution
+        In the order of `values`.
     """
     if not isinstance(parameter, Parameter | MatrixParameter):
         raise LmiError("sweep needs a parameter from Model.parameter or Model.matrix_parameter")

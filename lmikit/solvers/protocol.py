@@ -18,26 +18,51 @@ PointTest = Callable[[np.ndarray, np.ndarray], bool]  # of a primal and a dual p
 
 @dataclass(frozen=True)
 class Request:
-    """How to solve. A solver uses what it can, and says in its result which warm start it took."""
+    """How to solve. A solver uses what it can, and says in its result which warm start it took.
 
-    options: Mapping[str, Any] = field(default_factory=dict)  # the solver's own settings
-    deadline: float | None = None  # on the clock of time.monotonic
-    previous: Iterate | None = None  # the answer to a nearby problem of the same shape
-    interior: Iterate | None = None  # a well-centred start, given only if the optimum is bounded
-    is_enough: PointTest | None = None  # may the solver stop at (x, y)?
-    memo: dict[str, Any] = field(default_factory=dict)  # kept between the steps of a search
-    accepts: PointTest | None = None  # if not, more accuracy would help
+    Attributes
+    ----------
+    options : mapping
+        The solver's own settings.
+    deadline : float or None
+        On the clock of time.monotonic.
+    previous, interior : (x, y, s) or None
+        The answer to a nearby problem, and a well-centred start if the optimum is bounded.
+    is_enough, accepts : callable or None
+        Of x and y: whether the solver may stop early there, and whether the check would pass.
+    memo : dict
+        Kept between the steps of a search.
+    """
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    deadline: float | None = None
+    previous: Iterate | None = None
+    interior: Iterate | None = None
+    is_enough: PointTest | None = None
+    memo: dict[str, Any] = field(default_factory=dict)
+    accepts: PointTest | None = None
 
     def seconds_left(self) -> float:
+        """Until the deadline; infinite if there is none."""
         return np.inf if self.deadline is None else self.deadline - time.monotonic()
 
 
 @dataclass(frozen=True)
 class RawResult:
-    """A solver's answer in lmikit's packing. An infeasibility ray is in `y`, an unbounded one in `x`."""
+    """A solver's answer in lmikit's packing. An infeasibility ray is in `y`, an unbounded one in `x`.
+
+    Parameters
+    ----------
+    claim : "optimal", "infeasible", "unbounded" or "unknown"
+    status : str
+        In the solver's own words.
+    x, y : ndarray, optional
+    iterations : int
+    warm_start : str
+    """
 
     claim: Claim
-    status: str  # in the solver's own words
+    status: str
     x: np.ndarray | None = None
     y: np.ndarray | None = None
     iterations: int = 0
@@ -46,10 +71,17 @@ class RawResult:
 
 @dataclass(frozen=True)
 class Estimate:
-    """Rough cost of a solve, good for ordering solvers and for refusing the impossible."""
+    """Rough cost of a solve, good for ordering solvers and for refusing the impossible.
+
+    Parameters
+    ----------
+    seconds : float
+    memory : float
+        Bytes.
+    """
 
     seconds: float
-    memory: float  # bytes
+    memory: float
 
 
 @runtime_checkable
@@ -59,6 +91,10 @@ class Solver(Protocol):
     - `retries(problem)`: a list of options to try in turn when an answer fails the check.
     - `estimate(problem)`: an `Estimate`.
     - `export(problem)`: the solver's own input data.
+
+    Attributes
+    ----------
+    name : str
     """
 
     name: str

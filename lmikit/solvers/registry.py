@@ -29,7 +29,12 @@ def _is_installed(name: str) -> bool:
 
 
 def available_solvers() -> list[str]:
-    """The names that `solver=` accepts here, besides "auto"."""
+    """The names that `solver=` accepts here, besides "auto".
+
+    Returns
+    -------
+    list of str
+    """
     return [*filter(_is_installed, _BUILT_IN), *sorted(_entry_points().keys() - _BUILT_IN.keys())]
 
 

@@ -32,12 +32,34 @@ def solve(
     tolerances: Tolerances | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> ConicSolution:
-    """Solve a conic problem and check the answer. The arguments are those of `Model.solve`."""
+    """Solve a conic problem, and check the answer.
+
+    Parameters
+    ----------
+    problem : ConicProblem
+    solver, time_limit, tolerances, options
+        As for `Model.solve`.
+
+    Returns
+    -------
+    ConicSolution
+    """
     return Session(solver, time_limit, tolerances, options).solve(as_conic(problem))
 
 
 def export(problem: Any, solver: str | Solver) -> dict[str, Any]:
-    """A model or conic problem as the solver's own input. Strict constraints become non-strict ones."""
+    """A model or conic problem as the solver's own input. Strict constraints become non-strict ones.
+
+    Parameters
+    ----------
+    problem : Model or ConicProblem
+    solver : str or Solver
+
+    Returns
+    -------
+    dict
+        Keyword arguments for that solver's own interface.
+    """
     target = get_solver(solver)
     if not hasattr(target, "export"):
         raise LmiError(f"{target.name} has no input format of its own; use Model.compile()")

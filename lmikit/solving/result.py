@@ -11,7 +11,13 @@ from lmikit.conic.check import Residuals
 
 
 class Status(StrEnum):
-    """lmikit's own verdict, never the solver's word."""
+    """lmikit's own verdict, never the solver's word.
+
+    Attributes
+    ----------
+    OPTIMAL, FEASIBLE, INFEASIBLE, UNBOUNDED, UNKNOWN
+        Each equals its name in lower case. `feasible` means no objective, or no proof of the optimum.
+    """
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
@@ -54,7 +60,22 @@ class MarginEstimate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConicSolution:
-    """`x` and `y` are the primal and dual points, or the ray that proves `unbounded` or `infeasible`."""
+    """A checked answer to a conic problem.
+
+    Attributes
+    ----------
+    status : Status
+    reason : str
+        Why it is not `optimal`, or what was checked.
+    x, y : ndarray or None
+        The primal and dual points, or the ray that proves `unbounded` or `infeasible`.
+    objective : float or None
+    residuals : Residuals
+    solver, solver_status, warm_start : str
+    attempts : tuple
+        Each call of a solver, with its claim beside the verdict.
+    seconds : float
+    """
 
     status: Status
     reason: str = ""

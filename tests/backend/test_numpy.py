@@ -140,3 +140,9 @@ def test_a_matrix_parameter_changes_without_a_new_compilation():
     ):
         with pytest.raises(lk.LmiError, match=cause):
             W.value = wrong
+
+
+def test_a_star_import_leaves_sum_and_abs_as_python_has_them():
+    X, solution = fixed(VALUE)
+    assert solution[lk.sum(X * k for k in (1, 2))] == pytest.approx(3 * VALUE)
+    assert (lk.sum([[1], [2]], []), lk.sum(range(4)), lk.abs(-2)) == ([1, 2], 6, 2)

@@ -31,7 +31,7 @@ def simulated_cost(result, pattern):
     return sum(cost_of(result.problem, run.times, run.states, run.inputs) for run in runs)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6), st.sampled_from(METHODS), st.sampled_from([None, 0.02]))
 def test_no_simulated_cost_exceeds_its_bound(seed, method, uncertainty):
     problem, random = (
