@@ -139,3 +139,10 @@ def test_a_gain_found_in_balanced_coordinates_is_for_the_plant_s_own():
     S = solve_continuous_are(A, B, np.eye(4), 1)
     assert found.value == pytest.approx(np.sqrt(S.trace()), rel=1e-4)
     assert found.K == pytest.approx(-B.T @ S, rel=2e-2)
+
+
+@pytest.mark.parametrize("length", [2, 6])
+def test_the_decay_rate_of_a_repeated_pole(length):
+    chain = np.eye(length, k=1) - 0.5 * np.eye(length)
+    assert 0.499 < classic.decay_rate(chain).value < 0.5
+    assert 0.5 < classic.decay_rate(chain, discrete=True).value < 0.501

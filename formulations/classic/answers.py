@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import lmikit as lk
-from formulations.classic.balancing import balanced
+from formulations.classic.balancing import balancing_change, transformed
 from formulations.classic.plants import Plant
 
 
@@ -40,12 +40,15 @@ class Guarantee:
 
 
 class Question:
-    """`model` is what `build` makes of the balanced plants."""
+    """`model` is what `build` makes of the plants, in the coordinates that balance `like`, or them."""
 
-    def __init__(self, plants: list[Plant], build: Callable[[list[Plant]], lk.Model]) -> None:
+    def __init__(
+        self, plants: list[Plant], build: Callable[[list[Plant]], lk.Model], like: list[Plant] | None = None
+    ) -> None:
         self._plants, self._build = plants, build
-        balanced_plants, self._T = balanced(plants)
-        self.model = build(balanced_plants)
+        self._T = balancing_change(like or plants)
+        self._is_changed = (self._T != np.eye(len(self._T))).any()
+        self.model = build(transformed(plants, self._T) if self._is_changed else plants)
 
     def guarantee(self, solution: lk.Solution, value: float | None = None) -> Guarantee:
         if not solution.is_feasible:
@@ -58,7 +61,7 @@ class Question:
             if not checked.is_feasible:
                 return Guarantee(checked.status, checked, coordinates=self._T)
         identity = np.eye(len(self._T))
-        own = solution if (self._T == identity).all() else self._in_own_coordinates(solution, values)
+        own = self._in_own_coordinates(solution, values) if self._is_changed else solution
         if own.is_feasible:
             return Guarantee(solution.status, own, value, K, identity)
         return Guarantee(solution.status, solution, value, K, self._T)

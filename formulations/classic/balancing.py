@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,37 +15,28 @@ _MILD = 100.0  # the condition number of a change that is not worth making
 _WHITE = 1e4  # a condition number that calls for no further pass
 
 
-class Balanced(NamedTuple):
-    """The plants for the state x̃, where x = T·x̃."""
-
-    plants: list[Plant]
-    T: np.ndarray
-
-
-def balanced(plants: list[Plant]) -> Balanced:
-    """The states are scaled, and then changed until a Lyapunov matrix of the mean plant is near the identity.
+def balancing_change(plants: list[Plant]) -> np.ndarray:
+    """T for x = T·x̃. States are scaled, then changed until the mean plant has a Lyapunov matrix near I.
 
     A companion form needs that, since no scaling mends it. A norm's plant then has its Gramians balanced.
-    Each change is computed in ball arithmetic, so the
-    new plant is the old one to the last digit.
     """
     from scipy.linalg import matrix_balance
 
     mean = np.mean([abs(plant.A) for plant in plants], axis=0)
     T = scaling = np.diag(matrix_balance(mean, permute=False, separate=True)[1][0])
     for _ in range(_PASSES):
-        values, vectors = np.linalg.eigh(_lyapunov_matrix(_transformed(plants, T)))
+        values, vectors = np.linalg.eigh(_lyapunov_matrix(transformed(plants, T)))
         if not values[0] < values[-1] / _WHITE:
             break
         T = T @ vectors * np.sqrt(np.maximum(values / values[-1], _FAINTEST))
-    change = _for_the_channel(_transformed(plants, T))
+    change = _for_the_channel(transformed(plants, T))
     if T is scaling and np.linalg.cond(change) < _MILD:  # the backend does as much by itself
-        return Balanced(plants, np.eye(len(T)))
-    T = T @ change
-    return Balanced(_transformed(plants, T), T)
+        return np.eye(len(T))
+    return T @ change
 
 
-def _transformed(plants: list[Plant], T: np.ndarray) -> list[Plant]:
+def transformed(plants: list[Plant], T: np.ndarray) -> list[Plant]:
+    """In ball arithmetic, so that the new plant is the old one to the last digit."""
     inverse = lk.BallMatrix(T).inverse()
     return [
         plant._replace(
@@ -94,7 +84,7 @@ def _lyapunov_matrix(plants: list[Plant]) -> np.ndarray:
             if plants[0].discrete:
                 radius = abs(poles).max()
                 X = solve_discrete_lyapunov(
-                    A if radius < 0.9999 else A / (1.1 * radius), identity, method="bilinear"
+                    A if radius < 1 - 1e-10 else A / (1.1 * radius), identity, method="bilinear"
                 )
             else:
                 abscissa, size = poles.real.max(), abs(poles).max()

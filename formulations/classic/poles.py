@@ -5,16 +5,34 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import lmikit as lk
 from formulations.classic import lmis
 from formulations.classic.answers import Guarantee, Question
 from formulations.classic.lmis import Region
 from formulations.classic.plants import Plant, vertices
+from formulations.inputs import as_number
 
 
 def _in_region(plants: list[Plant], region: Region, feedback: bool, settings: dict[str, Any]) -> Guarantee:
     question = Question(plants, partial(lmis.in_region, region=region, feedback=feedback))
     return question.guarantee(question.model.solve(**settings))
+
+
+def _rate_to_try(plants: list[Plant], tol: float) -> float | None:
+    """Just short of the slowest pole, which no rate can pass. For one plant, that is the answer."""
+    poles = np.linalg.eigvals([plant.A for plant in plants])
+    if plants[0].discrete:
+        radius = float(abs(poles).max() * (1 + tol / 2))
+        return radius if 1e-3 < radius < 1 else None
+    rate = -float(poles.real.max())
+    return rate - min(tol, 1.0) / 2 * min(rate, 1.0) if rate > 0 else None
+
+
+def _slowed(plant: Plant, rate: float) -> Plant:
+    """The plant that is stable if this one decays at the rate."""
+    return plant._replace(A=plant.A / rate if plant.discrete else plant.A + rate * np.eye(len(plant.A)))
 
 
 @lk.only_lmi_errors()
@@ -54,10 +72,15 @@ def decay_rate(A: Any, *, discrete: bool | None = None, **settings: Any) -> Guar
         Its `value` is the rate.
     """
     plants = vertices(A, discrete=discrete)
-    question = Question(plants, lmis.decay)
+    goal = _rate_to_try(plants, as_number(settings.get("tol", 1e-3), "tol", 0, strictly=True))
+    question = Question(
+        plants, lmis.decay, like=plants if goal is None else [_slowed(p, goal) for p in plants]
+    )
     rate = question.model.parameters["rate"]
-    search: dict[str, Any] = {"minimize": rate, "upper": 1.0} if plants[0].discrete else {"maximize": rate}
-    best = lk.bisect(question.model, lower=0.0, **search, **settings)
+    search: dict[str, Any] = {"maximize": rate, "lower": 0.0, "upper": goal}
+    if plants[0].discrete:
+        search = {"minimize": rate, "lower": goal or 0.0, "upper": 1.0}
+    best = lk.bisect(question.model, **search, **(settings | {"start": goal} if goal else settings))
     if best.solution is None:
         return Guarantee(lk.Status.INFEASIBLE if best.status == "infeasible" else lk.Status.UNKNOWN, None)
     return question.guarantee(best.solution, best.value)
