@@ -20,7 +20,7 @@ _CLAIMS: dict[int, Claim] = {1: "optimal", -1: "unbounded", -2: "infeasible"}
 _INTERRUPTED = -5
 _INTERRUPT_STATE = "scs_interrupt_state_v1"
 _ITERATIONS = 50_000
-USUAL_ITERATIONS = 2000  # where it converges at all
+_USUAL_ITERATIONS = 2000  # where it converges at all
 _FIRST_LEG = 100
 _DEFAULTS = {"verbose": False, "eps_abs": 1e-9, "eps_rel": 1e-9, "eps_infeas": 1e-10}
 
@@ -37,11 +37,11 @@ class Scs:
         }
 
     def estimate(self, problem: ConicProblem) -> Estimate:
-        eigenvalue_work = sum(float(side) ** 3 for side in problem.cones.psd)
-        per_iteration = 2e-5 + 1e-8 * problem.A.nnz + 2e-9 * eigenvalue_work
         # A first-order method is slow to reach the small margins of strict LMIs.
-        iterations = _ITERATIONS if problem.strict.any() else USUAL_ITERATIONS
-        return Estimate(iterations * per_iteration, 200.0 * problem.A.nnz + 500.0 * sum(problem.A.shape))
+        iterations = _ITERATIONS if problem.strict.any() else _USUAL_ITERATIONS
+        return Estimate(
+            iterations * iteration_seconds(problem), 200.0 * problem.A.nnz + 500.0 * sum(problem.A.shape)
+        )
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
         if _set_up_seconds(problem) > LONG_STRETCH:
@@ -86,6 +86,10 @@ class Scs:
             ):
                 break
         return RawResult(claim, info["status"], x, y, done, warm_start)
+
+
+def iteration_seconds(problem: ConicProblem) -> float:
+    return 2e-5 + 1e-8 * problem.A.nnz + sum(2e-9 * float(side) ** 3 for side in problem.cones.psd)
 
 
 def _set_up_seconds(problem: ConicProblem) -> float:

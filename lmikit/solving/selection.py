@@ -11,12 +11,13 @@ from lmikit.errors import LmiError
 from lmikit.limits import machine_memory, require_memory
 from lmikit.solvers.protocol import Estimate, Solver
 from lmikit.solvers.registry import available_solvers, get_solver
-from lmikit.solvers.scs import USUAL_ITERATIONS
+from lmikit.solvers.scs import iteration_seconds
 
 _AUTO = ("native", "clarabel", "cvxopt", "scs")
 # A fallback may be expected to take this long, or this many times the first choice, and no longer.
 _FALLBACK_SECONDS = 5.0
 _FALLBACK_RATIO = 10.0
+_TRIAL_SHARE, _FEWEST_FOR_A_TRIAL = 0.35, 100
 _QUICK_SECONDS = 0.1
 _SLACK = 100.0  # times its estimate, which a hard problem may take
 # Another solver displaces native only if it is expected to be this much faster. On strict problems, where
@@ -49,15 +50,30 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
 
     first, *others = sorted(fitting, key=handicapped)
     allowed = max(_FALLBACK_SECONDS, _FALLBACK_RATIO * estimates[first.name].seconds)
-    if first.name == "scs" and others:  # it may well not converge, so the best of the rest stays
-        allowed = max(allowed, estimates[others[0].name].seconds)
     others.sort(key=lambda other: other.name == "scs")
-    return [first, *(other for other in others if estimates[other.name].seconds <= allowed)]
+    chosen = [first, *(other for other in others if estimates[other.name].seconds <= allowed)]
+    scs, rest = [s for s in fitting if s.name == "scs"], [s for s in (first, *others) if s.name != "scs"]
+    if scs and rest and (first.name == "scs" or _is_worth_a_trial(problem, rest[0])):
+        return [*scs, rest[0], *(each for each in chosen if each in rest[1:])]
+    return chosen
 
 
-def trial_options(solver: Solver, solvers: list[Solver]) -> dict[str, Any]:
-    """Ahead of another solver, SCS gets only a few times the iterations at which it was costed."""
-    return {"max_iters": 3 * USUAL_ITERATIONS} if solver.name == "scs" and solver is not solvers[-1] else {}
+def _is_worth_a_trial(problem: ConicProblem, rival: Solver) -> bool:
+    """Where the slacks are little more than the variables themselves, SCS often needs very few iterations."""
+    rows, columns = problem.A.shape
+    if problem.strict.any() or not problem.cones.psd or problem.A.nnz > 4 * rows or columns < 0.3 * rows:
+        return False
+    return not is_quick(rival, problem) and _trial_iterations(problem, rival) >= _FEWEST_FOR_A_TRIAL
+
+
+def _trial_iterations(problem: ConicProblem, rival: Solver) -> int:
+    return min(int(_TRIAL_SHARE * _estimate(rival, problem).seconds / iteration_seconds(problem)) + 1, 50_000)
+
+
+def trial_options(solver: Solver, solvers: list[Solver], problem: ConicProblem) -> dict[str, Any]:
+    """Ahead of another solver, SCS gets only a share of the time that the other is expected to take."""
+    is_on_trial = solver.name == "scs" and solver is solvers[0] and len(solvers) > 1
+    return {"max_iters": _trial_iterations(problem, solvers[1])} if is_on_trial else {}
 
 
 def may_run_late(solver: Solver, problem: ConicProblem, deadline: float | None) -> bool:

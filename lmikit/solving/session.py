@@ -100,6 +100,7 @@ class Session:
 
     def _solve(self, problem: ConicProblem, confirm: Confirm) -> ConicSolution:
         self._solvers = choose_solvers(self._solver, problem)
+        self._trials = {each.name: trial_options(each, self._solvers, problem) for each in self._solvers}
         if problem.c.any():
             return self._optimise(problem, confirm)
         result = self._find_point(problem, confirm)
@@ -188,7 +189,7 @@ class Session:
 
     def _options_of(self, solver: Solver) -> dict[str, Any]:
         own = self._options.get(solver.name, {}) if self._solver == "auto" else self._options
-        return {**trial_options(solver, self._solvers), **own}
+        return {**self._trials[solver.name], **own}
 
     def _run(self, solver: Solver, judge: Judge, is_centred: bool = False) -> Answer:
         """The solver's first answer that settles the problem, or its best."""

@@ -69,6 +69,8 @@ class Native:
         iteration = 3e-4 * (1 + bool(cones.soc)) + 4e-6 * (len(sides) + len(cones.soc))
         iteration += on_blocks * (0.35 if suits_large_blocks(posed) else 1.0)
         iteration += 1e-8 * size**2 + 6e-12 * size**2 * (size + 6 * zero) + 2e-8 * posed.A.nnz
+        if posed.structure is None and len(sides):  # the Schur matrix by slices, or by entries
+            iteration += min(4e-9 * size * sides.max() ** 2, 1.5e-8 * float(posed.A.nnz) ** 2)
         return Estimate(
             15 * iteration, 28 * size * (size + zero) + 400 * (sides**2).sum() + 100.0 * posed.A.nnz
         )
