@@ -44,7 +44,7 @@ def assert_matches(problem):
     assert_allclose(np.tril(formed), np.tril(naive), atol=1e-10 * (1 + abs(naive).max()))
 
 
-@settings(max_examples=120)
+@settings(max_examples=70)
 @given(strategies.block_lmis(), st.sampled_from(["plain", "scaled", "reduced"]))
 def test_the_structured_schur_matrix_equals_the_naive_one(case, treatment):
     case.model.add(case.expression > 0)

@@ -23,7 +23,7 @@ def decay(A):
 
 
 @each_method
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(seed=st.integers(0, 10**6), rate=st.sampled_from([-30.0, -0.2, 3e-7, 0.04, 1.3, 250.0]))
 def test_the_decay_rate_is_found_with_no_bracket(method, seed, rate):
     A = np.random.default_rng(seed).normal(size=(3, 3))

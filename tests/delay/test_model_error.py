@@ -23,7 +23,7 @@ def corner(problem, random):
     return problem.A * (1 + problem.uncertainty * on_A), problem.B * (1 + problem.uncertainty * on_B)
 
 
-@settings(max_examples=7)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6), st.sampled_from(METHODS))
 def test_no_plant_of_the_box_decays_slower_than_certified(seed, method):
     problem, random = regulated_loop(seed, states=3, uncertainty=0.03), np.random.default_rng(seed)

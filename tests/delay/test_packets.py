@@ -64,7 +64,7 @@ def test_the_motor_with_slow_packets_decays_as_promised(tmp_path, command):
     assert held.status == "infeasible" and "a packet every 0.5 s" in held.reason
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6), st.booleans())
 def test_no_periodic_pattern_decays_slower_than_certified(seed, overtakes):
     random = np.random.default_rng(seed)

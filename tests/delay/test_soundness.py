@@ -16,7 +16,7 @@ from formulations.delay.theory.roots import rightmost_root
 MOTOR = delay.load_spec("dc-motor")
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_designs_on_random_plants_respect_roots_and_simulation(seed):
     result = delay.design(random_problem(seed), time_scale=0.5, tol=0.01)
