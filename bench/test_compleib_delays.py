@@ -16,19 +16,30 @@ def test_analysis(benchmark, report, compleib):
     assert all(delay.verify(result, exact=True) for result in results.values() if result.is_guaranteed)
 
 
+def stopping_at(alpha):
+    """A design keeps its best certificate, so the rest of its five minutes could not put it behind."""
+
+    def progress(step):
+        if step.certified is not None and step.certified >= alpha:
+            raise KeyboardInterrupt
+
+    return progress
+
+
 def test_design(benchmark, report, compleib):
     def measure():
         behind = []
         for name, loop in regulated_loops(compleib, 40):
             if not (riccati := delay.analyze(loop)).is_guaranteed:
                 continue
-            designed = delay.design(loop, time_limit=300)
+            # Where a pole that no input moves caps both, they agree to the search's tolerance.
+            as_good = riccati.alpha - 1e-3 * min(1, riccati.alpha)
+            designed = delay.design(loop, time_limit=300, progress=stopping_at(as_good))
             report(
-                f"| {name} | {len(loop.A)} | {riccati.alpha:.5g} | {designed.alpha:.5g} | {designed.route} "
+                f"| {name} | {len(loop.A)} | {riccati.alpha:.5g} | {designed.alpha} | {designed.route} "
                 f"| {designed.seconds:.0f} s |"
             )
-            # Where a pole that no input moves caps both, they agree to the search's tolerance.
-            if designed.alpha < riccati.alpha - 1e-3 * min(1, riccati.alpha):
+            if not designed.is_guaranteed or designed.alpha < as_good:
                 behind.append(name)
         return behind
 

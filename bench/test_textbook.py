@@ -14,7 +14,9 @@ def tally(route, plants, time_limit, report):
         for task, matrices, truth in tasks(plant):
             before = time.perf_counter()
             status, value = route(task, *matrices, time_limit=time_limit)
-            longest = max(longest, time.perf_counter() - before)
+            longest = max(longest, seconds := time.perf_counter() - before)
+            if len(plant["A"]) > 40:
+                report(f"  {name}, {task}: {seconds:.0f} s")
             counts[verdict := judged(task, truth, status, value)] += 1
             if verdict != "right" and route is not through_cvxpy:
                 report(f"  {name}, {task}: {verdict}; {status} at {value}, for {truth:.6g}")
@@ -34,6 +36,7 @@ def test_plants_of_up_to_40_states(route, share, compleib, benchmark, report):
     assert route is through_cvxpy or not counts["wrong"]
 
 
-def test_the_82_state_distillation_tower(compleib, benchmark, report):
+@pytest.mark.parametrize("route", [through_classic, through_model], ids=["classic", "model"])
+def test_the_82_state_distillation_tower(route, compleib, benchmark, report):
     tower = [(name, plant) for name, plant in read_plants(compleib, 82) if name == "BDT2"]
-    assert benchmark.pedantic(tally, (through_classic, tower, 120, report))["right"] == 5
+    assert benchmark.pedantic(tally, (route, tower, 120, report))["right"] == 5

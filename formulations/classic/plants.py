@@ -44,7 +44,8 @@ def vertices(
             )
         discrete = kinds.pop()
         if B is None and C is None and needs_channel:
-            B, C, D = ([getattr(system, name) for system in systems] for name in "BCD")
+            B, C = [system.B for system in systems], [system.C for system in systems]
+            D = [system.D for system in systems] if D is None else D
         A = [system.A for system in systems]
     if needs_channel and (B is None or C is None):
         raise lk.LmiError("a norm needs B and C as well as A, or a StateSpace or TransferFunction")

@@ -16,6 +16,8 @@ from formulations.inputs import as_number
 
 
 def _in_region(plants: list[Plant], region: Region, feedback: bool, settings: dict[str, Any]) -> Guarantee:
+    if not isinstance(region, Region):
+        raise lk.LmiError(f"the region must be a Region, as in Region(decay=0.5), not {region!r}")
     question = Question(plants, partial(lmis.in_region, region=region, feedback=feedback))
     return question.guarantee(question.model.solve(**settings))
 

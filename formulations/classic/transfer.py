@@ -9,6 +9,9 @@ import numpy as np
 import lmikit as lk
 from formulations.inputs import as_array
 
+_CONSTANT = "the transfer function is a constant, with no poles; use np.linalg.norm on it"
+_IMPROPER = "the transfer function has more zeros than poles, so no state-space model has it"
+
 
 class Realisation(NamedTuple):
     A: np.ndarray
@@ -23,7 +26,7 @@ def realised(system: Any) -> Any:
     from scipy.linalg import block_diag
 
     if hasattr(system, "gain") and hasattr(system, "to_tf"):
-        system = system.to_tf()
+        return _cascade(system)
     if not all(hasattr(system, name) for name in ("num", "den", "dt")):
         return system
     if not isinstance(system.num, list):  # SciPy's have one input, and one denominator
@@ -38,8 +41,28 @@ def realised(system: Any) -> Any:
         Bs.append(np.outer(np.eye(len(A), 1), inputs[j]))
         Cs.append(np.outer(outputs[i], c))
     if not any(len(A) for A in As):
-        raise lk.LmiError("the transfer function is a constant, with no poles; use np.linalg.norm on it")
+        raise lk.LmiError(_CONSTANT)
     return Realisation(block_diag(*As), np.vstack(Bs), np.hstack(Cs), D, system.dt)
+
+
+def _cascade(system: Any) -> Realisation:
+    """Zeros, poles and a gain, as sections of order two in series. One polynomial would move the poles."""
+    from scipy.signal import zpk2sos
+
+    if not len(system.poles) or len(system.zeros) > len(system.poles):
+        raise lk.LmiError(_IMPROPER if len(system.zeros) else _CONSTANT)
+    try:
+        sections = zpk2sos(system.zeros, system.poles, 1.0, "minimal", analog=True)
+    except ValueError as error:
+        raise lk.LmiError(f"the zeros and poles must be those of one real system: {error}") from None
+    gain = as_array(system.gain, "the gain").item()
+    A, b, c, d = np.zeros((0, 0)), np.zeros(0), np.zeros(0), np.sign(gain)
+    for section in sections:
+        own_A, own_c, own_d = _companion(section[:3] * abs(gain) ** (1 / len(sections)), section[3:])
+        own_b = np.eye(len(own_A), 1).ravel()
+        A = np.block([[A, np.zeros((len(A), len(own_A)))], [np.outer(own_b, c), own_A]])
+        b, c, d = np.append(b, own_b * d), np.append(own_d * c, own_c), own_d * d
+    return Realisation(A, b[:, None], c[None], np.array([[d]]), system.dt)
 
 
 def _companion(numerator: Any, denominator: Any) -> tuple[np.ndarray, np.ndarray, float]:
@@ -48,7 +71,7 @@ def _companion(numerator: Any, denominator: Any) -> tuple[np.ndarray, np.ndarray
         np.trim_zeros(as_array(part, "the transfer function"), "f") for part in (numerator, denominator)
     )
     if len(top) > len(bottom):
-        raise lk.LmiError("the transfer function has more zeros than poles, so no state-space model has it")
+        raise lk.LmiError(_IMPROPER)
     top, bottom = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom / bottom[0]
     A = np.eye(len(bottom) - 1, k=-1)
     A[:1] = -bottom[1:]

@@ -15,6 +15,8 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from lmikit.conic.cones import Cones
 from lmikit.conic.problem import ConicProblem
+from lmikit.conic.rotated import as_products
+from lmikit.solving.selection import require_settings
 from lmikit.solvers.protocol import Solver
 from lmikit.solving.raw import solve
 from lmikit.solving.recentring import is_close
@@ -44,6 +46,12 @@ class CheckedSolver(SCS):
     def cite(self, data: Any) -> str:
         return ""
 
+    def apply(self, problem: Any) -> tuple[dict, Any]:
+        """The gap is relative to the whole objective, so the check needs its constant."""
+        data, inverse_data = super().apply(problem)
+        data[settings.OFFSET], inverse_data[settings.OFFSET] = float(inverse_data[settings.OFFSET]), 0.0
+        return data, inverse_data
+
     def solve_via_data(
         self,
         data: dict,
@@ -54,15 +62,19 @@ class CheckedSolver(SCS):
     ) -> ConicSolution:
         chosen = {key: solver_opts.get(key, default) for key, default in self._defaults.items()}
         own = {key: value for key, value in solver_opts.items() if key not in (*chosen, "use_quad_obj")}
+        require_settings(chosen["options"] or {})
         chosen["options"] = {**(chosen["options"] or {}), **own}
-        answer = solve(problem := _problem(data), self._solver, **chosen)
+        problem = _problem(data)
+        products, rows = as_products(problem)
+        answer = solve(products, self._solver, **chosen)
         if verbose:
             print(answer)
         if answer.status is Status.UNKNOWN:
             raise cvxpy.SolverError(f"lmikit has no checked answer: {answer.reason}")
-        if answer.y is None or answer.objective is None:  # with no objective, zero is an exact dual point
-            answer = replace(answer, y=np.zeros(len(problem.b))) if answer.is_feasible else answer
-        return answer
+        y = None if answer.y is None else rows.T @ answer.y
+        if answer.is_feasible and (y is None or not problem.c.any()):
+            y = np.zeros(len(problem.b))  # with no objective, an exact dual point
+        return replace(answer, x=None if answer.x is None else answer.x[: len(problem.c)], y=y)
 
     def invert(self, answer: ConicSolution, inverse_data: Any) -> Any:
         found: dict[str, Any] = {"status": _status(answer)}
@@ -98,7 +110,8 @@ def _problem(data: dict) -> ConicProblem:
     cones = replace(cones, nonneg=cones.nonneg + len(b) - cones.rows)
     is_open = np.zeros(len(b), dtype=bool)  # x <= inf keeps its row, and so the place of its dual, as 0 <= 1
     is_open[cones.nonneg_rows] = np.isposinf(b[cones.nonneg_rows])
-    return ConicProblem(c, sp.diags_array(1.0 * ~is_open) @ A, np.where(is_open, 1.0, b), cones)
+    A, b = sp.diags_array(1.0 * ~is_open) @ A, np.where(is_open, 1.0, b)
+    return ConicProblem(c, A, b, cones, data[settings.OFFSET])
 
 
 def _status(answer: ConicSolution) -> str:

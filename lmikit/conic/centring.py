@@ -34,6 +34,11 @@ class Stretch:
     across: tuple[np.ndarray, ...]
     is_full: bool
 
+    @property
+    def decades(self) -> float:
+        """Between the least and the most stretched axis."""
+        return float(np.ptp(np.log10(self.rows[self.cones.zero :])))
+
     def of_slacks(self, slacks: np.ndarray) -> np.ndarray:
         """For one slack, or for a stack of them."""
         return self._across(slacks * self.rows, self.across)

@@ -19,8 +19,8 @@ _EPSILON = float(np.finfo(float).eps)
 _MARGIN_OVER_VIOLATION = 1e3
 _LEAST_TOLERANCE, _SHARE_OF_DEMAND = 1e-13, 1e-3
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14)  # of a variable, in equilibrated units
-# The objective counts as at least these shares: of its own terms where they cancel, and of its unit.
-_SHARE_OF_TERMS, _NIL = 1e-2, 1e-7
+_SHARE_WHEN_NIL = 1e-2  # of its own terms or its unit, as which an objective of zero counts
+_DISCERNIBLE = 3.0  # times its doubt, from which an objective can be told from zero
 
 
 @dataclass(frozen=True)
@@ -169,8 +169,8 @@ class Checker:
     def residuals(self, x: np.ndarray, y: np.ndarray | None, settles_for_zero: bool = False) -> Residuals:
         """The errors of a pair whose y lies in the dual cone.
 
-        The gap is relative to the objective, which zero cannot be. With `settles_for_zero`, an objective
-        that cannot be told from zero is measured against a share of its equilibrated unit instead.
+        The gap is relative to the objective, which zero cannot be. An objective that cannot be told from zero
+        is measured against its own terms instead, and with `settles_for_zero` against its equilibrated unit.
         """
         problem, scaling = self._problem, self._scaling
         if y is None:
@@ -184,10 +184,13 @@ class Checker:
         outside = problem.cones.shortfall((problem.b - problem.A @ x) * scaling.rows) / scaling.rows
         doubt = max(abs(primal_value - dual_value), abs(error @ x), abs(outside @ y))
         unit = 1 / (scaling.cost * scaling.constant)
-        cancelling = _SHARE_OF_TERMS * min(float(abs(problem.c) @ abs(x)), unit)
-        is_nil = settles_for_zero and abs(primal_value) <= 10 * doubt
-        size = max(abs(primal_value), cancelling, (_SHARE_OF_TERMS if is_nil else _NIL) * unit)
-        return Residuals(self.primal_residual(x), float(dual.max(initial=0.0)), float(doubt / size))
+        size = max(abs(primal_value), _SHARE_WHEN_NIL * min(float(abs(problem.c) @ abs(x)), unit))
+        if settles_for_zero and abs(primal_value) <= _DISCERNIBLE * doubt:
+            size = max(size, _SHARE_WHEN_NIL * unit)
+        if (objective := abs(primal_value + problem.offset)) > _DISCERNIBLE * doubt:
+            size = min(size, objective)
+        gap = float(doubt) / max(float(size), 1e-300)
+        return Residuals(self.primal_residual(x), float(dual.max(initial=0.0)), gap)
 
     def is_optimal(self, residuals: Residuals) -> bool:
         tolerances = self._tolerances
@@ -195,25 +198,3 @@ class Checker:
             max(residuals.primal, residuals.dual) <= tolerances.feasibility
             and residuals.gap <= tolerances.gap
         )
-
-
-def is_farkas_ray(problem: ConicProblem, y: np.ndarray, tolerance: float) -> bool:
-    """Whether y, in the dual cone, has A'y = 0 and b'y < 0, so that no x below 1/tolerance is feasible."""
-    separation = -problem.b @ y
-    if separation <= 1e3 * _EPSILON * (abs(problem.b) @ abs(y)):
-        return False
-    return bool(abs(problem.A.T @ y).max(initial=0.0) <= tolerance * separation)
-
-
-def holds_from_afar(problem: ConicProblem, y: np.ndarray, tolerance: float) -> bool:
-    """For a Farkas ray that was found close up: it is one here too, or A'y is zero but for round-off."""
-    is_exact = abs(problem.A.T @ y).max() <= 1e3 * _EPSILON * (abs(problem.A.T) @ abs(y)).max()
-    return bool(is_exact) or is_farkas_ray(problem, y, tolerance)
-
-
-def is_descent_ray(problem: ConicProblem, x: np.ndarray, tolerance: float) -> bool:
-    """Whether x is a direction of descent along which the constraints keep holding."""
-    descent = -problem.c @ x
-    if descent <= 1e3 * _EPSILON * (abs(problem.c) @ abs(x)):
-        return False
-    return bool(-problem.cones.margins(-(problem.A @ x)).min(initial=0.0) <= tolerance * descent)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.problem import ConicProblem
+from lmikit.limits import check_time
 
 _FEWEST_VARIABLES = 100
 _GAIN = 0.6  # the dual's Newton system must be this much smaller
@@ -54,10 +55,12 @@ def dual_form(problem: ConicProblem) -> DualForm | None:
         return None
     A = problem.A.tocsr()
     A.eliminate_zeros()
+    check_time()
     rows, pivots, entries = _pivots(A, problem)
     if height + width - 2 * len(rows) > largest:
         return None
-    others, free = np.setdiff1d(np.arange(height), rows), np.setdiff1d(np.arange(width), pivots)
+    check_time()
+    others, free = np.delete(np.arange(height), rows), np.delete(np.arange(width), pivots)
     solved = sp.csr_array((-1 / entries, (rows, pivots)), (height, width))
     shift = solved @ problem.c
     spread = sp.csr_array(sp.eye_array(height, format="csc")[:, others] + solved @ A[others].T)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -148,9 +149,9 @@ class DeterminantRoot(Atom):
     name, curvature = "det_root", -1
 
     def value(self, matrix: np.ndarray) -> float:
+        with suppress(np.linalg.LinAlgError):  # unlike eigenvalues, this is accurate whatever the rows' units
+            return math.exp(2 * np.log(np.linalg.cholesky(matrix).diagonal().real).mean())
         eigenvalues = np.linalg.eigvalsh(matrix)
-        if eigenvalues[0] > 0:
-            return math.exp(np.log(eigenvalues).mean())
         return 0.0 if eigenvalues[0] >= -_SINGULAR * max(eigenvalues[-1], _SINGULAR) else -math.inf
 
     def bound(self, scratch: Scratch) -> Expression:

@@ -55,6 +55,9 @@ class InsideJudge(Judge):
         excess = problem.c @ (inside - optimum) * scaling.cost * scaling.constant
         self.interior = Iterate(x, max(excess, 1.0) * _inverse(cones, slack), slack)
 
+    def along_given_axes(self) -> None:
+        """The start belongs to the fitted units."""
+
     def centred_on(self, answer: Answer, axes_only: bool) -> Self | None:
         if self._cost @ self.best - self._enough <= _NEAR * abs(self._enough):
             return None

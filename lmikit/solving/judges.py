@@ -10,10 +10,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lmikit.conic.centring import Centring, centred, stretch_to_centre
-from lmikit.conic.check import Checker, Residuals, Tolerances, holds_from_afar, is_descent_ray, is_farkas_ray
+from lmikit.conic.check import Checker, Residuals, Tolerances
+from lmikit.conic.rays import cancels_term_by_term, holds_from_afar, is_descent_ray, is_farkas_ray
 from lmikit.conic.margin import Iterate, margin_problem
 from lmikit.conic.problem import ConicProblem
-from lmikit.conic.scaling import Scaling
+from lmikit.conic.scaling import Scaling, equilibrate
 from lmikit.solving.result import ConicSolution, MarginEstimate, Status
 
 Confirm = Callable[[np.ndarray], bool]
@@ -21,6 +22,7 @@ Confirm = Callable[[np.ndarray], bool]
 # Solving on until the margin is known to this fraction makes it, and its slope, fit to steer a search.
 _SHARPNESS = 0.3
 _ROUGH_RAY = 1.0
+_OTHER_AXES = 2.0  # decades, below which a change of axes is not worth a solve
 _NEGLIGIBLE = 1e-3  # of the margin tolerance: nothing smaller is sought
 
 
@@ -66,13 +68,28 @@ class Judge:
         self, point: np.ndarray, is_dual: bool, axes_only: bool, origin: np.ndarray | None
     ) -> Self | None:
         stretch = stretch_to_centre(self._transformed.cones, point, is_dual, axes_only)
-        if axes_only and np.ptp(np.log10(stretch.rows[self._transformed.cones.zero :])) < 2:
+        if axes_only and stretch.decades < _OTHER_AXES:
             return None
         twin, centring = copy.copy(self), centred(self._transformed, stretch, origin)
         twin._centrings = (*self._centrings, centring)
         twin._is_local = self._is_local or origin is not None
         twin._pose(centring.problem)
         return twin
+
+    def along_given_axes(self) -> Self | None:
+        """A judge with the same check, whose solver gets the user's units. None if they are much the same."""
+        given = equilibrate(self.original, keep_units=True)
+        if 0 in self.original.A.shape or np.ptp(np.log10(given.rows / self.scaling.rows)) < _OTHER_AXES:
+            return None
+        twin = copy.copy(self)
+        twin.scaling, twin._equilibrated = given, given.apply(self.original)
+        twin._pose(twin._equilibrated)
+        return twin
+
+    @property
+    def decades_stretched(self) -> float:
+        """Between the constraints' axes, by the last centring."""
+        return self._centrings[-1].stretch.decades
 
     def centred_on(self, answer: Answer, axes_only: bool) -> Self | None:
         """A judge in coordinates centred on the answer, or None if they would be much the same."""
@@ -147,10 +164,12 @@ class Judge:
                 y - problem.A @ lsqr(problem.A, y, atol=1e-15, btol=1e-15, iter_lim=500)[0]
             )
         ray = self._original_y(y)
-        separation = -self.original.b @ ray
-        if self._is_local and not holds_from_afar(self._equilibrated, ray / self.scaling.rows, tolerance):
+        separation, from_afar = -self.original.b @ ray, ray / self.scaling.rows
+        if not (separation > 0 and is_farkas_ray(problem, y, tolerance)):
             return None
-        return ray / separation if is_farkas_ray(problem, y, tolerance) and separation > 0 else None
+        if self._is_local and not holds_from_afar(self._equilibrated, from_afar, tolerance):
+            return None
+        return ray / separation if cancels_term_by_term(self._equilibrated, from_afar) else None
 
 
 def is_settled(result: ConicSolution, problem: ConicProblem) -> bool:

@@ -12,9 +12,10 @@ from dataclasses import astuple, replace
 
 from lmikit.conic.problem import ConicProblem
 from lmikit.solving.judges import Answer, Judge, is_settled
-from lmikit.solving.result import ConicSolution, Status
+from lmikit.solving.result import ConicSolution, Status, is_borderline
 
 _ROUNDS = 3
+_GRADED = 6.0  # decades, which is near the most that a solve resolves
 _CLOSE = 3e-3
 # Of rows × columns². Full centring makes the problem dense, so a larger one is centred along its axes only.
 _MOST_WORK_TO_CONFIRM, _MOST_WORK_TO_GO_ON = 3e9, 2e10
@@ -30,9 +31,28 @@ def is_in_doubt(answer: Answer) -> bool:
     return answer.result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
+def along_given_axes(first: Answer, run: Run) -> Answer:
+    """A better point from the coordinates that the user wrote, if the first answer leaves room for one.
+
+    The fitted units make the weak couplings of a chain of states as strong as the rest, which can hide a
+    margin that is plain in the user's own. The point still has to pass the check in the fitted units.
+    """
+    problem = first.judge.original
+    if is_settled(first.result, problem) and not is_borderline(first.result):
+        return first
+    if (judge := first.judge.along_given_axes()) is None:
+        return first
+    second = run(judge)
+    is_better = is_settled(second.result, problem) or shortfall(second.result) < shortfall(first.result)
+    return second if second.result.is_feasible and is_better else first
+
+
 def confirmed(doubted: Answer, run: Run) -> Answer:
     """The verdict if it survives, and else what is found in its place."""
-    judge = _centred(doubted, _MOST_WORK_TO_CONFIRM)
+    last = _along_the_axes(doubted, run)
+    if last.result.is_feasible:
+        return carried_on(last, run)
+    judge = _centred(last, _MOST_WORK_TO_CONFIRM)
     if judge is None:
         return doubted
     second = carried_on(run(judge), run)
@@ -42,6 +62,19 @@ def confirmed(doubted: Answer, run: Run) -> Answer:
         return second
     reason = f"it looks {doubted.result.status}, but not in better coordinates, where {second.result.reason}"
     return second._replace(result=replace(second.result, reason=reason))
+
+
+def _along_the_axes(doubted: Answer, run: Run) -> Answer:
+    """A chain of states can need more decades between its axes than one solve resolves."""
+    for _ in range(_ROUNDS):
+        judge = _centred(doubted, most_work=0.0)
+        if judge is None or judge.decades_stretched < _GRADED:
+            break
+        answer = run(judge)
+        if not is_in_doubt(answer):
+            return answer if answer.result.is_feasible else doubted
+        doubted = answer
+    return doubted
 
 
 def carried_on(first: Answer, run: Run) -> Answer:

@@ -84,9 +84,13 @@ def is_quick(solver: Solver, problem: ConicProblem) -> bool:
     return _estimate(solver, problem).seconds <= _QUICK_SECONDS
 
 
-def check_options(solver: str | Solver, options: Mapping[str, Any]) -> None:
+def require_settings(options: Any) -> None:
     if not isinstance(options, Mapping):
         raise LmiError(f"options must be a dictionary of the solver's settings, not {options!r}")
+
+
+def check_options(solver: str | Solver, options: Mapping[str, Any]) -> None:
+    require_settings(options)
     if solver == "auto" and any(
         k not in available_solvers() or not isinstance(v, Mapping) for k, v in options.items()
     ):

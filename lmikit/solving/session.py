@@ -23,7 +23,7 @@ from lmikit.solvers.registry import get_solver
 from lmikit.solving.calling import call_solver
 from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Answer, Confirm, Judge, MarginJudge, is_settled
-from lmikit.solving.recentring import carried_on, confirmed, is_close, is_in_doubt, shortfall
+from lmikit.solving.recentring import along_given_axes, carried_on, confirmed, is_close, is_in_doubt, shortfall
 from lmikit.solving.result import Attempt, ConicSolution, Status, is_borderline
 from lmikit.solving.selection import (
     attempts,
@@ -62,6 +62,8 @@ class Session:
         self._options = options or {}
         check_options(self._solver, self._options)
         self._tolerances = tolerances or Tolerances()
+        if not isinstance(self._tolerances, Tolerances):
+            raise LmiError(f"tolerances must be an lk.Tolerances, as in lk.Tolerances(gap=1e-3), not {tolerances!r}")
         self._deadline = deadline_after(time_limit)
         self._searching = searching
         self.needs_slope = False  # go on past the first certificate, until the margin is roughly known
@@ -170,6 +172,8 @@ class Session:
         """One solver, first in the equilibrated coordinates and then in better ones."""
         answer, run = self._run(solver, judge), partial(self._run, solver, is_centred=True)
         try:
+            if self.recentres and not self._keeps_units and self._can_go_on(solver):
+                answer = along_given_axes(answer, run)
             if self.recentres and is_in_doubt(answer):
                 answer = confirmed(answer, run)
             elif self.recentres and self._can_go_on(solver):
@@ -185,6 +189,8 @@ class Session:
 
     def _can_go_on(self, solver: Solver) -> bool:
         """Dense data may be too much for a solver with no estimate, and a limit on iterations must hold."""
+        if solver.name == "scs" and len(self._solvers) > 1:
+            return False  # it would take long over what the interior-point solvers could not settle
         return hasattr(solver, "estimate") and not _ITERATION_LIMITS & self._options_of(solver).keys()
 
     def _options_of(self, solver: Solver) -> dict[str, Any]:

@@ -55,6 +55,9 @@ def choose_route(budget: Budget, blueprint: Blueprint) -> str:
 def _convex_route(budget: Budget, blueprint: Blueprint) -> Design:
     options = blueprint.options
     budget.admit(replace(blueprint, time_scale=1.0).size)
+    if options.time_limit is not None and options.fixed_time_scale is None:
+        # The convex design may use up the time, and then these claims are there to fall back on.
+        _best_start(budget, _with_some_mu(blueprint), [regulator_gains(blueprint.problem)], to_beat=0.0)
     best = best_convex_design(budget, replace(blueprint, options=replace(options, max_gain=None)))
     is_local = options.method != "jensen" or options.max_gain is not None
     if is_local:
@@ -76,7 +79,7 @@ def _convex_route(budget: Budget, blueprint: Blueprint) -> Design:
 def _route_by_steps(budget: Budget, blueprint: Blueprint) -> Design:
     """First one gain and one functional for all modes, which is cheap, and then the problem in full."""
     problem = blueprint.problem
-    full = with_mu(blueprint, 1.0) if leaves_mu_open(problem) else blueprint
+    full = _with_some_mu(blueprint)
     cheap = replace(full, ignores_law=True)
     states, inputs = problem.B.shape
     budget.admit(model_size(problem, cheap.formulation, min(states, inputs), is_design=False))
@@ -99,7 +102,7 @@ def _route_by_steps(budget: Budget, blueprint: Blueprint) -> Design:
 def _robust_route(budget: Budget, blueprint: Blueprint) -> Design:
     """The gains that are fastest on the model are often the most fragile, so several starts are analysed."""
     problem = blueprint.problem
-    full = with_mu(blueprint, 1.0) if leaves_mu_open(problem) else blueprint
+    full = _with_some_mu(blueprint)
     states, inputs = problem.B.shape
     budget.admit(model_size(problem, full.formulation, min(states, inputs), is_design=False))
     best = None
@@ -121,6 +124,10 @@ def _robust_route(budget: Budget, blueprint: Blueprint) -> Design:
         best = tune_mu(budget, best) if leaves_mu_open(problem) else best
         best = best_of_rivals(budget, finish(budget, best))
     return Design(best, is_local=True, route="steps")
+
+
+def _with_some_mu(blueprint: Blueprint) -> Blueprint:
+    return with_mu(blueprint, 1.0) if leaves_mu_open(blueprint.problem) else blueprint
 
 
 def _improved(budget: Budget, start: SearchOutcome) -> SearchOutcome:
