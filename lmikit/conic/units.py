@@ -37,7 +37,7 @@ def fit_units(pattern: Pattern, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarr
         and pattern.axis_count * pattern.column_count <= _MOST_DENSE_PAIRS
     )
     solve = _solve_directly if is_small else _solve_iteratively
-    logs, weights = np.log2(sizes), np.ones(len(sizes))
+    logs, weights = np.log2(sizes), (say := _say_of_entries(pattern))
     axes, columns = np.zeros(pattern.axis_count), np.zeros(pattern.column_count)
     for _ in range(_PASSES):
         check_time()
@@ -45,10 +45,20 @@ def fit_units(pattern: Pattern, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarr
         change = axis_step[pattern.first] + axis_step[pattern.second] + column_step[pattern.columns]
         logs += change
         axes, columns = axes + axis_step, columns + column_step
-        before, weights = weights, np.exp2((logs + _STRAY).clip(-20.0, 0.0))
-        if abs(weights - before).sum() <= _SETTLED * len(weights):
+        before, weights = weights, say * np.exp2((logs + _STRAY).clip(-20.0, 0.0))
+        if abs(weights - before).sum() <= _SETTLED * say.sum():
             break
     return axes, columns
+
+
+def _say_of_entries(pattern: Pattern) -> np.ndarray:
+    """A column that runs along a diagonal, as in γ·I, ties those axes together.
+
+    Its n entries would be outvoted by the n² weak couplings of a chain of states, so each counts n times.
+    """
+    is_diagonal = pattern.first == pattern.second
+    lengths = np.bincount(pattern.columns, is_diagonal, pattern.column_count)
+    return np.where(is_diagonal, lengths[pattern.columns], 1.0)
 
 
 def _sums(pattern: Pattern, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
