@@ -1,9 +1,11 @@
 """SDPLIB against the programs CSDP and SDPA, and matrix variables against first-order solvers."""
 
 import itertools
+import json
 import re
 import shutil
 import subprocess
+import sys
 import time
 from statistics import geometric_mean
 
@@ -11,6 +13,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from processes import run
 
 import lmikit as lk
 
@@ -77,20 +80,42 @@ def test_a_unit_diagonal_of_side_200(race, report):
     assert seconds["scs"] >= 3 * seconds["auto"]
 
 
-def coefficient_map(variables, degree):
-    """From a Gram matrix's entries to its polynomial's coefficients, the constant first."""
-    basis = [
+def monomials(variables, degree):
+    return [
         c for d in range(degree + 1) for c in itertools.combinations_with_replacement(range(variables), d)
     ]
-    numbers = {}
-    rows = [numbers.setdefault(tuple(sorted(p + q)), len(numbers)) for p in basis for q in basis]
+
+
+def coefficient_map(variables, degree):
+    """From a Gram matrix's entries to its polynomial's coefficients, in the order of `monomials`."""
+    basis, numbers = (
+        monomials(variables, degree),
+        {m: k for k, m in enumerate(monomials(variables, 2 * degree))},
+    )
+    rows = [numbers[tuple(sorted(p + q))] for p in basis for q in basis]
     return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))), len(basis)
 
 
-def sum_of_squares(tool, variables, degree):
+def from_a_definite_gram_matrix(variables, degree):
     collect, side = coefficient_map(variables, degree)
     M = np.random.default_rng(0).normal(size=(side, side))
-    target, constant = collect @ (M @ M.T / side + np.eye(side)).ravel(), np.eye(collect.shape[0], 1)
+    return collect @ (M @ M.T / side + np.eye(side)).ravel()
+
+
+def with_random_lower_terms(variables, degree):
+    """The pure powers of the highest degree keep it bounded below."""
+    random = np.random.default_rng(0)
+    return np.array(
+        [
+            random.normal() if len(m) < 2 * degree else 5.0 * (len(set(m)) == 1)
+            for m in monomials(variables, 2 * degree)
+        ]
+    )
+
+
+def sum_of_squares(tool, variables, degree, polynomial=from_a_definite_gram_matrix):
+    collect, side = coefficient_map(variables, degree)
+    target, constant = polynomial(variables, degree), np.eye(collect.shape[0], 1)
     if tool is cp:
         G, bound = cp.Variable((side, side), symmetric=True), cp.Variable()
         equations = collect @ cp.vec(G, order="F") + bound * constant.ravel() == target
@@ -114,3 +139,22 @@ def test_a_gram_matrix_of_side_126(race, report):
     assert values["lmikit"] == pytest.approx(values[1e-9], rel=1e-6)
     if seconds["lmikit"] > seconds[1e-7]:
         pytest.xfail("the target is to be ahead")
+
+
+def test_a_random_polynomial_with_a_gram_matrix_of_side_126(benchmark, report):
+    """Each of CVXPY's solvers gets its own process, and 20 times our time."""
+    ours, seconds = benchmark.pedantic(
+        timed, [lambda: sum_of_squares(lk, 5, 4, with_random_lower_terms).solve()]
+    )
+    report(f"random polynomial, side 126, lmikit: {seconds:.2f} s, {ours.objective:.6f}")
+    assert ours.status == "optimal"
+    for solver in ("SCS", "CLARABEL", "CVXOPT", "SDPA"):
+        theirs = run(sys.executable, __file__, solver, seconds=20 * seconds)
+        report(f"random polynomial, side 126, {solver}: {theirs.seconds:.0f} s, {theirs.answer}")
+        if theirs.answer and theirs.answer["value"] == pytest.approx(ours.objective, rel=1e-5):
+            assert theirs.answer["seconds"] > seconds
+
+
+if __name__ == "__main__":
+    bound, took = timed(lambda: sum_of_squares(cp, 5, 4, with_random_lower_terms).solve(sys.argv[1]))
+    print(json.dumps({"value": bound, "seconds": took}))

@@ -146,3 +146,20 @@ def test_the_decay_rate_of_a_repeated_pole(length):
     chain = np.eye(length, k=1) - 0.5 * np.eye(length)
     assert 0.499 < classic.decay_rate(chain).value < 0.5
     assert 0.5 < classic.decay_rate(chain, discrete=True).value < 0.501
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        signal.lti(*signal.butter(5, [1e-3, 2e-3], "bandpass", analog=True, output="zpk")),
+        signal.dlti(*signal.butter(8, 0.005, output="zpk")),
+        signal.dlti(*signal.butter(10, 0.02, output="zpk")),
+    ],
+)
+def test_filters_given_by_their_zeros_and_poles(system):
+    assert classic.stability(system)
+    assert classic.hinf_norm(system).value == pytest.approx(1.0, rel=1e-4)
+
+
+def test_a_direct_term_beside_a_system_counts():
+    assert classic.hinf_norm(signal.lti([1], [1, 1]), D=[[5]]).value == pytest.approx(6.0, rel=1e-4)

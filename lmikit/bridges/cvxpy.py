@@ -16,11 +16,11 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 from lmikit.conic.cones import Cones
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.rotated import as_products
-from lmikit.solving.selection import require_settings
 from lmikit.solvers.protocol import Solver
 from lmikit.solving.raw import solve
 from lmikit.solving.recentring import is_close
 from lmikit.solving.result import ConicSolution, Status
+from lmikit.solving.selection import require_settings
 
 
 class CheckedSolver(SCS):

@@ -20,6 +20,11 @@ def is_farkas_ray(problem: ConicProblem, y: np.ndarray, tolerance: float) -> boo
     return bool(abs(problem.A.T @ y).max(initial=0.0) <= tolerance * separation)
 
 
+def is_exact_ray(problem: ConicProblem, y: np.ndarray) -> bool:
+    """Whether each entry of A'y is zero to its last digits, which no other coordinates could improve on."""
+    return bool((abs(problem.A.T @ y) <= 4 * _EPSILON * (abs(problem.A).T @ abs(y))).all())
+
+
 def holds_from_afar(problem: ConicProblem, y: np.ndarray, tolerance: float) -> bool:
     """For a Farkas ray that was found close up: it is one here too, or A'y is zero but for round-off."""
     is_exact = abs(problem.A.T @ y).max() <= 1e3 * _EPSILON * (abs(problem.A.T) @ abs(y)).max()
@@ -34,8 +39,24 @@ def is_descent_ray(problem: ConicProblem, x: np.ndarray, tolerance: float) -> bo
     return bool(-problem.cones.margins(-(problem.A @ x)).min(initial=0.0) <= tolerance * descent)
 
 
+def unopposed_descent(problem: ConicProblem) -> np.ndarray | None:
+    """The ray along one variable that lowers the cost and only adds to slacks' diagonals, if there is one.
+
+    It is exact, so it counts even where that cost is too faint for the dual residual to show.
+    """
+    A, way = problem.A, -np.sign(problem.c)
+    columns = np.arange(len(way)).repeat(np.diff(A.indptr))
+    adds = (problem.cones.identity[A.indices] > 0) & (A.data * way[columns] < 0)
+    way[columns[~adds & (A.data != 0)]] = 0.0
+    if not way.any():
+        return None
+    ray, variable = np.zeros(len(way)), np.argmax(abs(problem.c * way))
+    ray[variable] = -1 / problem.c[variable]
+    return ray
+
+
 def cancels_term_by_term(problem: ConicProblem, y: np.ndarray) -> bool:
-    """Whether each entry of A'y is small against its own terms, once the parts of y that are noise are cleared.
+    """Whether each entry of A'y is small against its own terms, once the noise in y is cleared.
 
     A ray for constraints whose solutions are merely huge fades towards one end, and nothing cancels its last
     term, however much is cleared. `problem` is equilibrated.

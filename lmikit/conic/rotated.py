@@ -1,7 +1,7 @@
 """Rotated second-order cones, written as the products that they stand for.
 
 CVXPY states u ≥ |t|² as u + 1 ≥ |(u − 1, 2t)|. For a large u the ones are lost beside it, and no choice of
-units brings them back. The LMI [[2u, r], [r, 2]] ⪰ 0 with r ≥ |2t| says the same, and has no scale of its own.
+units brings them back. The LMI [[2u, r], [r, 2]] ⪰ 0 with r ≥ |2t| says the same, with no scale of its own.
 """
 
 from __future__ import annotations

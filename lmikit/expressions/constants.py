@@ -13,6 +13,7 @@ Matrix = Any  # a two-dimensional ndarray or a SciPy sparse array
 
 # Below this many entries, SciPy's fixed cost per sparse operation exceeds the dense arithmetic.
 _ALWAYS_DENSE = 4096
+_FAINT = 1e-14
 
 
 def as_numbers(value: object) -> Matrix:
@@ -91,3 +92,10 @@ def kron(first: Matrix, second: Matrix) -> Matrix:
     if np.prod(first.shape + second.shape, dtype=float) <= _ALWAYS_DENSE:
         return np.kron(dense(first), dense(second))
     return compact(sp.kron(sp.csr_array(first), sp.csr_array(second), format="csr"))
+
+
+def without_faint_parts(value: Any) -> Any:
+    """Drops imaginary parts that are round-off, as on the diagonal of Z·Zᴴ. No Hermitian matrix has those."""
+    if not np.iscomplexobj(value):
+        return value
+    return np.where(abs(value.imag) <= _FAINT * abs(value.real), value.real, value)

@@ -22,6 +22,7 @@ NOT_AFFINE = (
     "a norm or the like is not affine, so it cannot stand inside a matrix or another function; "
     "bound it by a scalar variable, and use that"
 )
+_SINGLE_ENTRIES = "for single entries, write lk.vstack([X[i, j] for i, j in pairs])"
 
 
 class Expression(ArrayMethods):
@@ -35,6 +36,8 @@ class Expression(ArrayMethods):
         The transpose, the conjugate transpose and the two parts.
     """
 
+    _is_flat = False  # whether NumPy would hold this row or column as an array of one dimension
+
     def __init__(self, re: Affine, im: Affine | None = None, block_sizes: tuple[int, ...] = ()) -> None:
         self._re = re
         self._im = im if im is not None and im.terms else None
@@ -47,6 +50,13 @@ class Expression(ArrayMethods):
     @property
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
+
+    def _flat_if(self, is_flat: bool) -> Expression:
+        if not is_flat or 1 not in self.shape:
+            return self
+        flat = Expression(self._re, self._im)
+        flat._is_flat = True
+        return flat
 
     def _at(self, point: Point) -> np.ndarray:
         value = point.value(self.shape, self._re.terms)
@@ -71,7 +81,7 @@ class Expression(ArrayMethods):
 
     @property
     def T(self) -> Expression:
-        return self._map(Affine.transpose, self._block_sizes)
+        return self._map(Affine.transpose, self._block_sizes)._flat_if(self._is_flat)
 
     @property
     def H(self) -> Expression:
@@ -80,15 +90,16 @@ class Expression(ArrayMethods):
 
     @property
     def real(self) -> Expression:
-        return Expression(self._re)
+        return Expression(self._re)._flat_if(self._is_flat)
 
     @property
     def imag(self) -> Expression:
-        return Expression(self._im or Affine(self.shape))
+        return Expression(self._im or Affine(self.shape))._flat_if(self._is_flat)
 
     def conj(self) -> Expression:
         """The complex conjugate."""
-        return Expression(self._re, self._im and self._im.scaled(-1.0), self._block_sizes)
+        conjugate = Expression(self._re, self._im and self._im.scaled(-1.0), self._block_sizes)
+        return conjugate._flat_if(self._is_flat)
 
     conjugate = conj
 
@@ -101,9 +112,11 @@ class Expression(ArrayMethods):
     def __add__(self, other: Any) -> Expression:
         if isinstance(other, Bounded):
             return NotImplemented
-        other = self._same_shape(other)
+        is_flat, other = self._is_flat and not is_matrix(other), self._same_shape(other)
         im = self._im.plus(other._im) if self._im and other._im else self._im or other._im
-        return Expression(self._re.plus(other._re), im, self._block_sizes or other._block_sizes)
+        return Expression(self._re.plus(other._re), im, self._block_sizes or other._block_sizes)._flat_if(
+            is_flat
+        )
 
     __radd__ = __add__
 
@@ -115,7 +128,7 @@ class Expression(ArrayMethods):
 
     def __mul__(self, other: Any) -> Expression:
         if isinstance(other, float | int) and math.isfinite(other):
-            return self._map(lambda part: part.scaled(other), self._block_sizes)
+            return self._map(lambda part: part.scaled(other), self._block_sizes)._flat_if(self._is_flat)
         if isinstance(other, Bounded):
             return NotImplemented
         from lmikit.expressions.shaping import star
@@ -125,7 +138,7 @@ class Expression(ArrayMethods):
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Expression:
-        if isinstance(other, Expression | Bounded) or np.size(other) == 1:
+        if isinstance(other, Expression | Bounded) or as_expression(other).size == 1:
             return self * call("reciprocal", other)
         divisors = constants.dense(constants.as_numbers(other))
         if not divisors.all():
@@ -150,17 +163,23 @@ class Expression(ArrayMethods):
         return math.prod([base] * abs(exponent), start=as_expression(1.0))
 
     def __matmul__(self, other: Any) -> Expression:
-        other = as_expression(other)
-        if self.shape[1] != other.shape[0]:
-            raise ShapeError(f"cannot multiply shapes {self.shape} and {other.shape}: inner sizes differ")
-        return self._bilinear(other, Affine.matmul)
+        left, right = self, as_expression(other)
+        if left.shape[1] != right.shape[0]:  # NumPy turns a flat array to fit
+            left = left.T if left._is_flat and left.shape[1] == 1 else left
+            right = right.T if right._is_flat and right.shape[0] == 1 else right
+        if left.shape[1] != right.shape[0]:
+            shapes = f"{self.shape} and {as_expression(other).shape}"
+            raise ShapeError(f"cannot multiply shapes {shapes}: inner sizes differ")
+        return left._bilinear(right, Affine.matmul)._flat_if(left._is_flat or right._is_flat)
 
     def __rmatmul__(self, other: Any) -> Expression:
         return as_expression(other, vector_as_row=True) @ self
 
     def __getitem__(self, key: Any) -> Expression:
         rows, columns = _selectors(key, self.shape)
-        return self._map(lambda part: part.premultiplied(rows).postmultiplied(columns.T))
+        chosen = self._map(lambda part: part.premultiplied(rows).postmultiplied(columns.T))
+        indices = key if isinstance(key, tuple) else (key,)
+        return chosen._flat_if(self._is_flat or any(isinstance(each, int | np.integer) for each in indices))
 
     def __iter__(self) -> NoReturn:
         raise LmiError("an expression is not a sequence; index it, or add up its entries with lk.sum")
@@ -226,6 +245,8 @@ class Expression(ArrayMethods):
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
         if isinstance(other, Bounded):
             return NotImplemented
+        if isinstance(other, np.ndarray | complex):
+            other = constants.without_faint_parts(other)
         gap = -self + other
         if gap._im is None:
             return Constraint("zero", gap._re)
@@ -263,11 +284,18 @@ def as_expression(value: Any, vector_as_row: bool = False) -> Expression:
     if isinstance(value, Bounded):
         raise LmiError(NOT_AFFINE)
     matrix = constants.as_numbers(value)
+    is_flat = matrix.ndim == 1
     if matrix.ndim < 2:
         matrix = matrix.reshape((1, -1) if vector_as_row else (-1, 1))
     if matrix.dtype.kind == "c":
-        return Expression(Affine.constant(matrix.real), Affine.constant(matrix.imag))
-    return Expression(Affine.constant(matrix))
+        return Expression(Affine.constant(matrix.real), Affine.constant(matrix.imag))._flat_if(is_flat)
+    return Expression(Affine.constant(matrix))._flat_if(is_flat)
+
+
+def is_matrix(value: Any) -> bool:
+    """Whether NumPy would see two dimensions. A scalar passes for either kind."""
+    expression = as_expression(value)
+    return not expression._is_flat and expression.size > 1
 
 
 def real_part(value: Any, purpose: str) -> Affine:
@@ -292,13 +320,22 @@ def call(function: str, *arguments: Any) -> Expression:
     return Expression(Affine((1, 1), (Multiple(1.0, (Call(function, polynomials),), 0, 0, np.ones((1, 1))),)))
 
 
+def _require_a_submatrix(rows: tuple[int, ...], columns: tuple[int, ...]) -> None:
+    """From the shapes of two indices. NumPy pairs up two index arrays, unless they are a column and a row."""
+    if rows and columns and not (rows[1:] == (1,) and columns[:-1] in ((), (1,))):
+        raise ShapeError(
+            f"two index lists are ambiguous; for the submatrix, use np.ix_(rows, columns); {_SINGLE_ENTRIES}"
+        )
+
+
 def _selectors(key: Any, shape: tuple[int, int]) -> tuple[Any, Any]:
     if not isinstance(key, tuple):
+        if np.ndim(key) > 1:
+            raise ShapeError(f"an index array must be flat; {_SINGLE_ENTRIES}")
         key = (0, key) if shape[0] == 1 else (key, slice(None))
     if len(key) != 2:
         raise ShapeError(f"an expression takes one or two indices, not {len(key)}")
-    if all(np.ndim(index) == 1 for index in key):
-        raise ShapeError("two index lists are ambiguous; use np.ix_(rows, columns) for the submatrix")
+    _require_a_submatrix(*map(np.shape, key))
     try:
         chosen = [np.arange(size)[index].ravel() for size, index in zip(shape, key, strict=True)]
     except IndexError as error:

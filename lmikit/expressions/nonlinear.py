@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import math
 from typing import Any, Literal
 
 from lmikit.errors import LmiError
@@ -12,28 +13,26 @@ from lmikit.expressions.expression import Expression, as_expression
 from lmikit.expressions.functions import as_square
 
 
-def norm(matrix: Any, order: Literal[1, 2, "fro"] = "fro") -> Nonlinear:
+def norm(matrix: Any, order: float | Literal["fro"] = "fro") -> Nonlinear:
     """A norm, which is convex.
 
     Parameters
     ----------
     matrix : expression
-    order : "fro", 2 or 1
-        As in NumPy: Frobenius, spectral, or the largest sum of magnitudes in a column. A single row counts
-        as a vector, whose 1-norm is the sum of all its magnitudes.
+    order : "fro", 2, 1 or np.inf
+        As in NumPy: Frobenius, spectral, or the largest sum of magnitudes in a column, or in a row. A single
+        row counts as a vector, whose 1-norm is the sum of all its magnitudes.
 
     Returns
     -------
     A scalar to minimise or to bound above, alone or in a sum.
     """
-    if order not in (1, 2, "fro"):
-        raise LmiError(
-            f"lk.norm takes the order 1, 2 (spectral) or 'fro' (Frobenius), not {order!r}; "
-            "to bound the largest entry, use lk.abs(X) <= bound"
-        )
+    if order not in (1, 2, "fro", math.inf):
+        raise LmiError(f"lk.norm takes the order 1, 2 (spectral), np.inf or 'fro' (Frobenius), not {order!r}")
     matrix = as_expression(matrix)
-    if order == 1:
-        return Nonlinear.of(atoms.ColumnSums(matrix.T if matrix.shape[0] == 1 else matrix))
+    if order in (1, math.inf):
+        upright = matrix.T if matrix.shape[0] == 1 else matrix
+        return Nonlinear.of(atoms.ColumnSums(upright if order == 1 else upright.T))
     return Nonlinear.of((atoms.Spectral if order == 2 and 1 not in matrix.shape else atoms.Frobenius)(matrix))
 
 
@@ -104,7 +103,7 @@ def log_det(matrix: Any) -> Nonlinear:
     Parameters
     ----------
     matrix : expression
-        Symmetric or Hermitian. It is constrained to be positive definite.
+        Symmetric or Hermitian. It is constrained to be positive semidefinite, and gives −∞ if singular.
 
     Returns
     -------

@@ -88,6 +88,19 @@ class ArrayMethods(NumPyLike):
 
     flatten = ravel
 
+    def copy(self: Any) -> Any:
+        return np.copy(self)
+
+    def max(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        return np.max(self, *arguments, **keywords)
+
+    def min(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        return np.min(self, *arguments, **keywords)
+
+    @property
+    def mT(self: Any) -> Any:
+        return self.T
+
     def reshape(self: Any, *shape: Any, order: Any = "C") -> Any:
         return np.reshape(self, shape[0] if len(shape) == 1 else shape, order=order)
 

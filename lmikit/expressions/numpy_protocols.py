@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,24 @@ import numpy as np
 from lmikit.errors import LmiError
 from lmikit.expressions import functions, nonlinear, shaping
 from lmikit.expressions.blocks import block
-from lmikit.expressions.expression import Bounded, Expression, as_expression
+from lmikit.expressions.expression import Bounded, Expression, as_expression, is_matrix
+
+
+def _as_row(part: Any) -> Expression:
+    """As np.atleast_2d."""
+    part = as_expression(part)
+    return part.T if part._is_flat and part.shape[1] == 1 else part
+
+
+def _vstack(tup: Any) -> Expression:
+    return shaping.vstack([_as_row(part) for part in tup])
+
+
+def _hstack(tup: Any) -> Expression:
+    parts = [as_expression(part, vector_as_row=True) for part in tup]
+    if any(map(is_matrix, parts)) or not any(part._is_flat for part in parts):
+        return shaping.hstack(parts)
+    return shaping.hstack([_as_row(part) for part in parts])._flat_if(True)
 
 
 def _block(arrays: Any) -> Expression:
@@ -20,8 +38,8 @@ def _block(arrays: Any) -> Expression:
     if not isinstance(arrays, list):
         return as_expression(arrays)
     if all(isinstance(row, list) for row in arrays):
-        return shaping.vstack([shaping.hstack(row) for row in arrays])
-    return shaping.hstack(arrays)
+        return shaping.vstack([shaping.hstack([_as_row(part) for part in row]) for row in arrays])
+    return _hstack(arrays)
 
 
 def _concatenate(arrays: Any, axis: int = 0) -> Expression:
@@ -29,11 +47,14 @@ def _concatenate(arrays: Any, axis: int = 0) -> Expression:
         raise LmiError(
             f"an expression has the axes 0 and 1, not {axis!r}; see lk.vstack, lk.hstack and lk.vec"
         )
-    return block([[as_expression(part)] for part in arrays]) if axis in (0, -2) else shaping.hstack(arrays)
+    parts = [as_expression(part) for part in arrays]
+    if axis in (0, -1) and any(part._is_flat for part in parts) and not any(map(is_matrix, parts)):
+        return _hstack(parts).T
+    return block([[part] for part in parts]) if axis in (0, -2) else shaping.hstack(arrays)
 
 
 def _transpose(a: Expression, axes: Any = None) -> Expression:
-    if axes is not None and [axis % 2 for axis in axes] not in ([0, 1], [1, 0]):
+    if axes is not None and [axis % 2 for axis in np.ravel(axes)] not in ([0, 1], [1, 0]):
         raise LmiError(f"an expression has the axes 0 and 1, not {axes!r}")
     return a if axes is not None and axes[0] % 2 == 0 else a.T
 
@@ -49,7 +70,19 @@ def _trace(a: Expression, offset: int = 0) -> Expression:
 
 
 def _kron(a: Any, b: Any) -> Expression:
-    return functions.kron(as_expression(a, vector_as_row=True), as_expression(b, vector_as_row=True))
+    product = functions.kron(_as_row(a), _as_row(b))
+    return product if is_matrix(a) or is_matrix(b) else product.T._flat_if(True)
+
+
+def _norm(x: Expression, ord: Any = None) -> Any:
+    if ord in (1, np.inf) and x.shape[0] == 1 and not x._is_flat:  # lk.norm would take this row for a vector
+        ord = 1 if ord == np.inf else np.inf
+    return nonlinear.norm(x, "fro" if ord is None else ord)
+
+
+def _reduce(reduction: Callable[..., Any], a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    result = reduction(a, axis)
+    return Expression(result._re, result._im) if keepdims and isinstance(result, Expression) else result
 
 
 def _reshape(a: Expression, shape: Any = None, order: Any = "C", *, newshape: Any = None) -> Expression:
@@ -65,19 +98,22 @@ _FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
     np.trace: _trace,
     np.kron: _kron,
     np.reshape: _reshape,
-    np.vstack: lambda tup: shaping.vstack(tup),
-    np.hstack: lambda tup: shaping.hstack(tup),
+    np.vstack: _vstack,
+    np.hstack: _hstack,
     np.diag: lambda v, k=0: shaping.diag(v, k),
     np.diagonal: lambda a, offset=0: shaping.diagonal(a, offset),
-    np.sum: lambda a, axis=None, *, keepdims=True: shaping.sum(a, axis),
-    np.mean: lambda a, axis=None, *, keepdims=True: shaping.mean(a, axis),
+    np.sum: partial(_reduce, shaping.sum),
+    np.mean: partial(_reduce, shaping.mean),
     np.ravel: lambda a, order="C": shaping.reshape(a, -1, order),
     np.real: lambda val: val.real,
     np.imag: lambda val: val.imag,
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: 2,
     np.size: lambda a, axis=None: a.size if axis is None else a.shape[axis],
-    np.linalg.norm: lambda x, ord=None: nonlinear.norm(x, "fro" if ord is None else ord),
+    np.linalg.norm: _norm,
+    np.linalg.matrix_norm: lambda x, *, ord=None: _norm(x, ord),
+    np.linalg.trace: lambda x, *, offset=0: _trace(x, offset),
+    np.copy: lambda a: a,
 }
 # An array on the left of an operator calls these.
 _REFLECTED = {
@@ -142,7 +178,7 @@ def call_function(function: Callable[..., Any], arguments: tuple, keywords: dict
     if ours is None or (
         isinstance(arguments and arguments[0], Bounded) and function not in (np.sum, np.mean)
     ):
-        raise _refusal(function.__name__)
+        raise _refusal(function.__name__, f"{function.__module__}.{function.__name__}".removeprefix("numpy."))
     try:
         inspect.signature(ours).bind(*arguments, **keywords)
     except TypeError:

@@ -1,4 +1,4 @@
-"""Functions that rearrange or add up entries, as NumPy's do. What NumPy returns flat is a column here."""
+"""Functions that rearrange or add up entries, as NumPy's do."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions import constants
 from lmikit.expressions.affine import Affine, arrange
 from lmikit.expressions.blocks import block
-from lmikit.expressions.expression import Bounded, Expression, as_expression
+from lmikit.expressions.expression import Bounded, Expression, as_expression, is_matrix
 from lmikit.expressions.variables import Variable
 
 
@@ -57,7 +57,7 @@ def diagonal(matrix: Expression, offset: int = 0) -> Expression:
     rows = [i for i in range(matrix.shape[0]) if 0 <= i + offset < matrix.shape[1]]
     if not rows:
         raise ShapeError(f"a matrix of shape {matrix.shape} has no diagonal at the offset {offset}")
-    return vstack([matrix[i, i + offset] for i in rows])
+    return vstack([matrix[i, i + offset] for i in rows])._flat_if(True)
 
 
 def diag(matrix: Any, k: int = 0) -> Expression:
@@ -109,10 +109,9 @@ def sum(matrix: Any, axis: Any = None) -> Any:
         return builtins.sum(matrix, 0 if axis is None else axis)
     if axis not in (None, 0, 1, -1, -2):
         raise ShapeError(f"an expression has the axes 0 and 1, not {axis!r}")
-    total = as_expression(matrix)
-    if axis not in (1, -1):
-        total = as_expression(np.ones((1, total.shape[0]))) @ total
-    return total if axis in (0, -2) else total @ np.ones((total.shape[1], 1))
+    if axis is None or matrix._is_flat:
+        return np.ones((1, matrix.shape[0])) @ matrix @ np.ones((matrix.shape[1], 1))
+    return np.ones(matrix.shape[0]) @ matrix if axis in (0, -2) else matrix @ np.ones(matrix.shape[1])
 
 
 def mean(matrix: Any, axis: int | None = None) -> Any:
@@ -162,7 +161,8 @@ def reshape(matrix: Any, shape: int | Sequence[int], order: Literal["C", "F"] = 
     if places.ndim > 2:
         raise ShapeError(f"an expression has at most two dimensions, not the shape {places.shape}")
     entries = vec(matrix)
-    return hstack([entries[column] for column in places.reshape(len(np.atleast_1d(places)), -1).T])
+    columns = places.reshape(len(np.atleast_1d(places)), -1).T
+    return hstack([entries[column] for column in columns])._flat_if(places.ndim == 1)
 
 
 def multiply(first: Any, second: Any) -> Expression:
@@ -180,8 +180,9 @@ def multiply(first: Any, second: Any) -> Expression:
     matrix, other = (first, second) if isinstance(first, Expression) else (second, first)
     matrix = as_expression(matrix)
     factor = as_expression(other, vector_as_row=matrix.shape[1] > 1)
+    is_flat = not (is_matrix(matrix) or is_matrix(factor))
     if (1, 1) in (matrix.shape, factor.shape):
-        return matrix._bilinear(factor, Affine.times)
+        return matrix._bilinear(factor, Affine.times)._flat_if(is_flat and matrix.size * factor.size > 1)
     if not isinstance(other, Expression) and all(
         n in (1, m) for n, m in zip(factor.shape, matrix.shape, strict=True)
     ):
@@ -192,7 +193,7 @@ def multiply(first: Any, second: Any) -> Expression:
             f"cannot multiply shapes {matrix.shape} and {factor.shape} entry by entry; "
             "use @ for the matrix product"
         )
-    return matrix._bilinear(factor, Affine.entrywise)
+    return matrix._bilinear(factor, Affine.entrywise)._flat_if(is_flat)
 
 
 def star(expression: Expression, other: Any) -> Expression:

@@ -23,6 +23,7 @@ from lmikit.expressions.evaluation import Point
 from lmikit.expressions.layout import Layout
 from lmikit.expressions.symmetry import generic_point
 from lmikit.expressions.variables import MatrixParameter, Parameter, Variable
+from lmikit.limits import require_memory
 from lmikit.modelling.candidate import check_values
 from lmikit.modelling.conflict import find_conflict
 from lmikit.modelling.rewriting import Rewriting
@@ -91,6 +92,7 @@ class Model:
     def full(self, name: str, rows: int, cols: int | None = None) -> Variable:
         """A general matrix; square if `cols` is left out."""
         shape = _shape(name, rows, rows if cols is None else cols)
+        require_memory(24.0 * shape[0] * shape[1], f"the variable '{name}'")
         return self._declare(name, "full", shape, *np.divmod(np.arange(shape[0] * shape[1]), shape[1]))
 
     def symmetric(self, name: str, n: int) -> Variable:
@@ -354,6 +356,7 @@ def _shape(name: str, rows: int, columns: int) -> tuple[int, int]:
 
 
 def _upper_triangle(side: int, offset: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    require_memory(20.0 * float(side) ** 2, f"a variable of side {side}")
     axis = np.arange(side)
     rows, columns = np.nonzero(axis[:, None] + offset <= axis)
     return rows, columns

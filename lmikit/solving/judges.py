@@ -11,9 +11,9 @@ import numpy as np
 
 from lmikit.conic.centring import Centring, centred, stretch_to_centre
 from lmikit.conic.check import Checker, Residuals, Tolerances
-from lmikit.conic.rays import cancels_term_by_term, holds_from_afar, is_descent_ray, is_farkas_ray
 from lmikit.conic.margin import Iterate, margin_problem
 from lmikit.conic.problem import ConicProblem
+from lmikit.conic.rays import cancels_term_by_term, holds_from_afar, is_descent_ray, is_farkas_ray
 from lmikit.conic.scaling import Scaling, equilibrate
 from lmikit.solving.result import ConicSolution, MarginEstimate, Status
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import astuple, replace
 
 from lmikit.conic.problem import ConicProblem
+from lmikit.conic.rays import is_exact_ray
 from lmikit.solving.judges import Answer, Judge, is_settled
 from lmikit.solving.result import ConicSolution, Status, is_borderline
 
@@ -24,11 +25,14 @@ Run = Callable[[Judge], Answer]
 
 
 def is_in_doubt(answer: Answer) -> bool:
-    """A margin that is clearly negative stays so in any coordinates."""
-    estimate = answer.result._estimate
-    if estimate is not None and estimate.high < -answer.judge.tolerances.margin:
-        return False
-    return answer.result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    """A margin that is clearly negative stays so in any coordinates, and so does an exact ray."""
+    result, judge = answer.result, answer.judge
+    if result.status is not Status.INFEASIBLE:
+        return result.status is Status.UNBOUNDED
+    if result._estimate is not None:
+        return bool(result._estimate.high >= -judge.tolerances.margin)
+    is_plain = not judge.original.strict.any()
+    return not (is_plain and result.y is not None and is_exact_ray(judge.original, result.y))
 
 
 def along_given_axes(first: Answer, run: Run) -> Answer:
@@ -49,32 +53,28 @@ def along_given_axes(first: Answer, run: Run) -> Answer:
 
 def confirmed(doubted: Answer, run: Run) -> Answer:
     """The verdict if it survives, and else what is found in its place."""
-    last = _along_the_axes(doubted, run)
-    if last.result.is_feasible:
-        return carried_on(last, run)
-    judge = _centred(last, _MOST_WORK_TO_CONFIRM)
+    judge = _centred(doubted, _MOST_WORK_TO_CONFIRM)
     if judge is None:
         return doubted
     second = carried_on(run(judge), run)
     if second.result.status is doubted.result.status:
-        return doubted
+        return _along_the_axes(doubted, run) or doubted
     if second.result.status is not Status.UNKNOWN:
         return second
     reason = f"it looks {doubted.result.status}, but not in better coordinates, where {second.result.reason}"
     return second._replace(result=replace(second.result, reason=reason))
 
 
-def _along_the_axes(doubted: Answer, run: Run) -> Answer:
-    """A chain of states can need more decades between its axes than one solve resolves."""
+def _along_the_axes(answer: Answer, run: Run) -> Answer | None:
+    """A feasible point for a chain of states, which can need more decades than one solve resolves."""
+    if not _is_affordable(answer.judge.original, _MOST_WORK_TO_CONFIRM):
+        return None  # the confirmation itself was along the axes
     for _ in range(_ROUNDS):
-        judge = _centred(doubted, most_work=0.0)
+        judge = _centred(answer, most_work=0.0) if is_borderline(answer.result) else None
         if judge is None or judge.decades_stretched < _GRADED:
             break
         answer = run(judge)
-        if not is_in_doubt(answer):
-            return answer if answer.result.is_feasible else doubted
-        doubted = answer
-    return doubted
+    return answer if answer.result.is_feasible else None
 
 
 def carried_on(first: Answer, run: Run) -> Answer:

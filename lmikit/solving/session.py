@@ -15,6 +15,7 @@ import numpy as np
 from lmikit.conic.check import Tolerances
 from lmikit.conic.margin import Iterate
 from lmikit.conic.problem import ConicProblem
+from lmikit.conic.rays import unopposed_descent
 from lmikit.conic.scaling import equilibrate
 from lmikit.errors import LmiError, only_lmi_errors
 from lmikit.limits import OutOfTime, until
@@ -23,7 +24,14 @@ from lmikit.solvers.registry import get_solver
 from lmikit.solving.calling import call_solver
 from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Answer, Confirm, Judge, MarginJudge, is_settled
-from lmikit.solving.recentring import along_given_axes, carried_on, confirmed, is_close, is_in_doubt, shortfall
+from lmikit.solving.recentring import (
+    along_given_axes,
+    carried_on,
+    confirmed,
+    is_close,
+    is_in_doubt,
+    shortfall,
+)
 from lmikit.solving.result import Attempt, ConicSolution, Status, is_borderline
 from lmikit.solving.selection import (
     attempts,
@@ -63,7 +71,9 @@ class Session:
         check_options(self._solver, self._options)
         self._tolerances = tolerances or Tolerances()
         if not isinstance(self._tolerances, Tolerances):
-            raise LmiError(f"tolerances must be an lk.Tolerances, as in lk.Tolerances(gap=1e-3), not {tolerances!r}")
+            raise LmiError(
+                f"tolerances must be an lk.Tolerances, as in lk.Tolerances(gap=1e-3), not {tolerances!r}"
+            )
         self._deadline = deadline_after(time_limit)
         self._searching = searching
         self.needs_slope = False  # go on past the first certificate, until the margin is roughly known
@@ -151,7 +161,11 @@ class Session:
 
         if problem.strict.any() and may_run_late(self._solvers[0], problem, self._deadline):
             find_point()  # first, so that there is a feasible point to return at the time limit
-        return self._settle(judge, finish)
+        result = self._settle(judge, finish)
+        if result.is_feasible and (ray := unopposed_descent(problem)) is not None:
+            reason = "one variable improves the objective without end"
+            return replace(result, status=Status.UNBOUNDED, reason=reason, x=ray, y=None, objective=None)
+        return result
 
     def _settle(self, judge: Judge, finish: Finish = lambda result, _: result) -> ConicSolution:
         """Each solver in turn, until one settles the problem or comes so close that no other would pay."""

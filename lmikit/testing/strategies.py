@@ -202,7 +202,7 @@ class _Builder:
         axis = self.draw(st.sampled_from([None, 0, 1]))
         sums = total(value, axis=axis, keepdims=True)
         spread = np.ones((rows // sums.shape[0], columns // sums.shape[1]))
-        return np.kron(total(a, axis=axis), spread), np.kron(sums, spread)
+        return np.kron(total(a, axis=axis, keepdims=True), spread), np.kron(sums, spread)
 
     def _diagonal(self, rows: int, columns: int, grow: Any) -> tuple[Any, np.ndarray]:
         (a, value), offset = (

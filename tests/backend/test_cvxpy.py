@@ -55,3 +55,15 @@ def test_cvxpy_stays_optional(python):
     assert "lmikit[cvxpy]" in python(
         code + "try: lmikit.cvxpy_solver()\nexcept lmikit.LmiError as e: print(e)"
     )
+
+
+@pytest.mark.parametrize("size", [1e-6, 1.0, 1e7])
+def test_squares_and_their_duals_at_any_size(size):
+    random, x = np.random.default_rng(0), cp.Variable(3)
+    A, b = random.normal(size=(20, 3)), size * random.normal(size=20)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b)), [fixed := x[0] == size])
+    problem.solve(solver=lk.cvxpy_solver())
+    rest = np.linalg.lstsq(A[:, 1:], b - size * A[:, 0])[0]
+    error = A @ np.append(size, rest) - b
+    assert problem.status == "optimal" and problem.value == pytest.approx(error @ error, rel=1e-5, abs=0)
+    assert fixed.dual_value == pytest.approx(-2 * A[:, 0] @ error, rel=1e-3, abs=0)

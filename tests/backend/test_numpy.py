@@ -146,3 +146,40 @@ def test_a_star_import_leaves_sum_and_abs_as_python_has_them():
     X, solution = fixed(VALUE)
     assert solution[lk.sum(X * k for k in (1, 2))] == pytest.approx(3 * VALUE)
     assert (lk.sum([[1], [2]], []), lk.sum(range(4)), lk.abs(-2)) == ([1, 2], 6, 2)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        lambda X: np.concatenate([X[0], X[1]]),
+        lambda X: np.hstack([X[:, 0], 2 * X[:, 1] + np.ones(3)]),
+        lambda X: np.vstack([X[:, 0], np.diag(X), OTHER @ X[0]]),
+        lambda X: np.block([[X[:, 0]], [X @ np.ones(3)]]),
+        lambda X: np.kron(X[:, 0], np.arange(3.0)),
+        lambda X: np.kron(X[:, 0], OTHER),
+        lambda X: X.sum(0).sum(0),
+        lambda X: np.vstack([X.sum(1), X.mean(0)]),
+        lambda X: np.hstack([X.sum(1, keepdims=True), X.mT.copy()]),
+        lambda X: np.dot(X[:, 0], np.arange(3.0)),
+        lambda X: np.linalg.norm(X[:1], 1),
+        lambda X: np.linalg.norm(X[0], 1),
+        lambda X: np.linalg.norm(X[0], np.inf),
+        lambda X: np.linalg.norm(X, np.inf),
+    ],
+)
+def test_what_numpy_holds_flat_behaves_as_flat(spelling):
+    X, solution = fixed(VALUE)
+    assert np.squeeze(solution[spelling(X)]) == pytest.approx(spelling(VALUE), abs=1e-6)
+
+
+def test_index_arrays_that_numpy_would_pair_up_are_refused():
+    X, column = lk.Model().full("X", 3), np.array([[0], [1]])
+    for key in ((column, column), (column.T, column), np.eye(3, dtype=bool)):
+        with pytest.raises(lk.ShapeError, match="single entries"):
+            X[key]
+
+
+def test_a_hermitian_variable_equals_a_matrix_with_round_off_on_its_diagonal():
+    m = lk.Model()
+    m.add(m.hermitian("H", 2) == np.array([[1 + 1e-17j, 1j], [-1j, 2]]))
+    assert m.solve().status == "feasible"

@@ -82,3 +82,78 @@ def test_an_observable_chain_is_not_infeasible_for_its_huge_solution():
     m.add(P >> np.eye(5))
     m.add(half + half.T << -np.eye(5))
     assert m.solve().status != "infeasible"
+
+
+def chain(states, pole, coupling):
+    return pole * np.eye(states) + coupling * np.eye(states, k=1)
+
+
+@pytest.mark.parametrize(("states", "pole"), [(10, 0.9), (20, 0.9), (10, 0.99)])
+def test_a_chain_of_weakly_coupled_states_is_stable(states, pole):
+    m, A = lk.Model(), chain(states, pole, 0.01)
+    P = m.symmetric("P", states)
+    m.add(lk.block([[P, A @ P], [lk.STAR, P]]) > 0)
+    assert m.solve().status == "feasible"
+
+
+def test_a_chain_is_stable_in_units_that_make_its_couplings_strong():
+    m, A = lk.Model(), chain(6, 0.99, 1.0)
+    P = m.symmetric("P", 6)
+    m.add(lk.block([[P, A @ P], [lk.STAR, P]]) > 0)
+    assert m.solve().status == "feasible"
+
+
+def test_the_gain_of_a_weakly_coupled_chain():
+    m, A, identity = lk.Model(), chain(12, 0.9, 1e-4), np.eye(12)
+    P, square = m.symmetric("P", 12), m.scalar("square")
+    m.add([P > 0, lk.block([[A.T @ P @ A - P + identity, A.T @ P], [lk.STAR, P - square * identity]]) < 0])
+    m.minimize(square)
+    solution = m.solve()
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(np.linalg.norm(np.linalg.inv(identity - A), 2) ** 2, rel=1e-5)
+
+
+def test_constraints_whose_solutions_are_huge_are_not_infeasible():
+    m, A = lk.Model(), chain(10, -1.0, 10.0)
+    P = m.symmetric("P", 10)
+    m.add([P >> 0, A.T @ P + P @ A << -np.eye(10)])
+    assert m.solve().status == "feasible"
+    m = lk.Model()
+    x = m.full("x", 20, 1)
+    m.add([lk.entries(x) >= 1, lk.entries(x[1:] - 10 * x[:-1]) >= 1])
+    assert m.solve().status == "feasible"
+
+
+def test_an_optimum_far_below_its_unit_keeps_its_digits():
+    m = lk.Model()
+    x, u = m.full("x", 41, 1), m.full("u", 40, 1)
+    m.add([x[0] == 1, x[1:] == 0.5 * x[:-1] + u, lk.entries(u) >= 0, lk.entries(u) <= 0.1])
+    m.minimize(x[40])
+    assert m.solve().objective == pytest.approx(0.5**40, rel=1e-4, abs=0)
+    m = lk.Model()
+    x = m.full("x", 7, 1)
+    m.add([x[0] >= 2, *(x[i + 1] >= x[i] ** 2 for i in range(6))])
+    m.minimize(x[6])
+    assert m.solve().objective == pytest.approx(2.0**64, rel=1e-4)
+
+
+def test_the_gap_counts_the_constant_of_the_objective():
+    m = lk.Model()
+    x = m.scalar("x")
+    m.minimize(x**2 - 2e3 * x + 1e6 + 1)
+    assert m.solve().objective == pytest.approx(1.0, rel=1e-5)
+
+
+def test_a_faint_cost_on_an_unopposed_variable_is_unbounded():
+    m = lk.Model()
+    x, u = m.scalar("x"), m.scalar("u")
+    m.add([x >= 1, x <= 2, u >= 1e-8 * x])
+    m.minimize(x - 1e-18 * u)
+    assert m.solve().status == "unbounded"
+
+
+def test_log_det_is_evaluated_whatever_the_units_of_its_rows():
+    m, units = lk.Model(), np.diag([1e7, 1.0, 1e-7])
+    X, S = m.symmetric("X", 3), np.array([[2, 1, 0.5], [1, 2, 1], [0.5, 1, 2]])
+    m.maximize(lk.log_det(X) - lk.trace(units @ S @ units @ X))
+    assert m.solve().objective == pytest.approx(-np.linalg.slogdet(S)[1] - 3, rel=1e-6)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from loops import regulated_loop
+from scipy.linalg import solve_continuous_are
 
 import lmikit as lk
 from formulations import delay
@@ -87,3 +88,14 @@ def test_the_bars_clock_runs_between_steps(command, monkeypatch):
     solve = lk.bisect
     monkeypatch.setattr(lk, "bisect", lambda *a, **k: time.sleep(0.2) or solve(*a, **k))
     assert command(main, "analyze", "dc-motor", "--alpha", 1)[2].count("| 0 solves") > 3
+
+
+def test_a_design_that_is_cut_short_falls_back_on_the_riccati_gains():
+    def interrupt(step):
+        if step.certified is not None:
+            raise KeyboardInterrupt
+
+    result = delay.design(MOTOR, time_limit=1000, progress=interrupt)
+    A, B = MOTOR.A, MOTOR.B
+    gain = -B.T @ solve_continuous_are(A, B, np.eye(2), np.eye(1))
+    assert delay.verify(result) and result.problem.gains[0] == pytest.approx(gain)

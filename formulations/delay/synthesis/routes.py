@@ -57,7 +57,9 @@ def _convex_route(budget: Budget, blueprint: Blueprint) -> Design:
     budget.admit(replace(blueprint, time_scale=1.0).size)
     if options.time_limit is not None and options.fixed_time_scale is None:
         # The convex design may use up the time, and then these claims are there to fall back on.
-        _best_start(budget, _with_some_mu(blueprint), [regulator_gains(blueprint.problem)], to_beat=0.0)
+        start = _best_start(budget, _with_some_mu(blueprint), [regulator_gains(blueprint.problem)], 0.0)
+        if budget.must_stop:
+            return Design(start, is_local=True, route="convex")
     best = best_convex_design(budget, replace(blueprint, options=replace(options, max_gain=None)))
     is_local = options.method != "jensen" or options.max_gain is not None
     if is_local:
