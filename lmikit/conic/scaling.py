@@ -120,10 +120,24 @@ def _starting_units(
     pattern = Pattern(
         places[0], places[1], np.append(columns, costed)[counted], len(axes) + 1, len(problem.c) + 1
     )
-    on_axes, on_columns = fit_units(pattern, sizes[counted])
+    say = np.append(_say_of_entries(problem.cones, rows, columns), np.ones(len(costed)))
+    on_axes, on_columns = fit_units(pattern, sizes[counted], say[counted])
     units = np.exp2(on_axes[number].round().clip(-250, 250)), np.exp2(on_columns.round().clip(-500, 500))
     memo.update(shape=shape, sizes=sizes, units=units)
     return units
+
+
+def _say_of_entries(cones: Cones, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A column that runs along a block's diagonal, as in γ·I, ties those axes together.
+
+    Its n entries would be outvoted by the n² weak couplings of a chain of states, so each counts n times.
+    """
+    say = np.ones(len(rows))
+    diagonal = np.flatnonzero((rows >= cones.psd_starts[0]) & (cones.identity[rows] > 0))
+    runs = columns[diagonal] * len(cones.member_starts) + cones.member_of_row[rows[diagonal]]
+    _, run, lengths = np.unique(runs, return_inverse=True, return_counts=True)
+    say[diagonal] = lengths[run]
+    return say
 
 
 def _are_alike(sizes: np.ndarray, others: np.ndarray) -> bool:

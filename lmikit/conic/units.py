@@ -30,14 +30,14 @@ class Pattern(NamedTuple):
     column_count: int
 
 
-def fit_units(pattern: Pattern, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The factors' base-2 logarithms, for positive sizes. Small ones, such as round-off, lose their say."""
+def fit_units(pattern: Pattern, sizes: np.ndarray, say: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The factors' base-2 logarithms, for positive sizes. Small ones, such as round-off, lose their `say`."""
     is_small = (
         pattern.axis_count <= _MOST_DENSE_AXES
         and pattern.axis_count * pattern.column_count <= _MOST_DENSE_PAIRS
     )
     solve = _solve_directly if is_small else _solve_iteratively
-    logs, weights = np.log2(sizes), (say := _say_of_entries(pattern))
+    logs, weights = np.log2(sizes), say
     axes, columns = np.zeros(pattern.axis_count), np.zeros(pattern.column_count)
     for _ in range(_PASSES):
         check_time()
@@ -49,16 +49,6 @@ def fit_units(pattern: Pattern, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarr
         if abs(weights - before).sum() <= _SETTLED * say.sum():
             break
     return axes, columns
-
-
-def _say_of_entries(pattern: Pattern) -> np.ndarray:
-    """A column that runs along a diagonal, as in γ·I, ties those axes together.
-
-    Its n entries would be outvoted by the n² weak couplings of a chain of states, so each counts n times.
-    """
-    is_diagonal = pattern.first == pattern.second
-    lengths = np.bincount(pattern.columns, is_diagonal, pattern.column_count)
-    return np.where(is_diagonal, lengths[pattern.columns], 1.0)
 
 
 def _sums(pattern: Pattern, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -89,7 +89,8 @@ class Scs:
 
 
 def iteration_seconds(problem: ConicProblem) -> float:
-    return 2e-5 + 1e-8 * problem.A.nnz + sum(2e-9 * float(side) ** 3 for side in problem.cones.psd)
+    sides = np.array(problem.cones.psd, dtype=float)
+    return 2e-5 + 1e-8 * problem.A.nnz + float((6e-8 * sides**2 + 3e-10 * sides**3).sum())
 
 
 def _set_up_seconds(problem: ConicProblem) -> float:
