@@ -35,7 +35,9 @@ def longest_delay(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
         best = outcome
     for rival in rivals_of(budget, best.blueprint, may_be_far_off=not best.claims):
         if not budget.must_stop:
-            best = max(best, _over_time_scale(budget, rival), key=lambda outcome: outcome.value)
+            # Where a rival is no better, one solve at the best limit so far shows it.
+            outcome = _over_time_scale(budget, rival, at_least=max(best.value, 0.0))
+            best = max(best, outcome, key=lambda outcome: outcome.value)
     return best
 
 
@@ -59,13 +61,13 @@ def longest_robust_delay(budget: Budget, blueprint: Blueprint) -> SearchOutcome 
     return best
 
 
-def _over_time_scale(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
+def _over_time_scale(budget: Budget, blueprint: Blueprint, at_least: float = 0.0) -> SearchOutcome:
     problem, options = blueprint.problem, blueprint.options
     alpha = max(options.least_alpha, 1.001 * switching_loss(problem))
     start = limit_range(problem, options.vary, alpha)[1]
     if not options.redesign:
         budget.admit(blueprint.size)
-        return _search(budget, blueprint, alpha, start, for_analysis(problem))
+        return _search(budget, blueprint, alpha, start, for_analysis(problem), at_least)
     budget.admit(replace(blueprint, time_scale=1.0).size)
     scale = options.fixed_time_scale
     if scale is None:
@@ -86,10 +88,16 @@ def _over_time_scale(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
 
 
 def _search(
-    budget: Budget, blueprint: Blueprint, alpha: float, start: float, coordinates: Coordinates
+    budget: Budget,
+    blueprint: Blueprint,
+    alpha: float,
+    start: float,
+    coordinates: Coordinates,
+    at_least: float = 0.0,
 ) -> SearchOutcome:
     vary = blueprint.options.vary
     lower, _, upper = limit_range(blueprint.problem, vary, alpha)
+    lower = max(lower, at_least)
 
     def build(coordinates: Coordinates, value: float) -> DelayModel:
         longer = replace(blueprint, problem=with_limit(blueprint.problem, vary, value))
