@@ -9,7 +9,7 @@ from processes import DESIGN
 # Each part is the cumulative time of these functions, by file and name.
 PARTS = {
     "imports": [("<frozen importlib._bootstrap>", "_find_and_load")],
-    "building": [("delay/rates.py", "build")],
+    "building": [("synthesis/models.py", "build")],
     "compiling": [("modelling/snapshot.py", "compiled"), ("conic/compiler.py", "at")],
     "the solver": [("native/solver.py", "solve")],
     "of which the Schur matrix": [("schur/kernel.py", "form")],
@@ -18,7 +18,7 @@ PARTS = {
     "checking and pushing": [
         ("solving/judges.py", "verdict"),
         ("search/push.py", "push"),
-        ("delay/certificate.py", "check_certificate"),
+        ("theory/certificate.py", "check_certificate"),
     ],
 }
 

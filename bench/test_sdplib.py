@@ -9,11 +9,14 @@ import lmikit as lk
 
 VERDICTS = {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}
 DOUBTFUL = ("hinf12", "hinf15")  # no solver here confirms their published optima
+THREE_DIGITS = ("qap7", "qap8")  # published as whole numbers, so an answer can only round to them
 
 
 def is_right(run, optimum):
     if optimum in VERDICTS:
         return run.status == VERDICTS[optimum]
+    if run.problem in THREE_DIGITS:
+        return run.status == "optimal" and round(run.objective) == float(optimum)
     tolerance = 2e-3 if run.problem.startswith("hinf") else 5e-5
     return run.status == "optimal" and run.objective == pytest.approx(float(optimum), rel=tolerance)
 
