@@ -1,5 +1,6 @@
 """Each benchmark times lmikit beside its rival in the same run, and reports the ratio."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -40,6 +41,8 @@ def current():
 
 
 def command_from(folder):
+    for package in ("lmikit", "formulations"):
+        compileall.compile_dir(folder / package, quiet=1)  # as an installer does
     start = "from formulations.delay.cli.main import main; sys.exit(main())"
     return [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(folder)!r}); {start}"]
 
