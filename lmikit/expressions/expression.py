@@ -165,7 +165,7 @@ class Expression(ArrayMethods):
     def __matmul__(self, other: Any) -> Expression:
         left, right = self, as_expression(other)
         if left.shape[1] != right.shape[0]:  # NumPy turns a flat array to fit
-            left = left.T if left._is_flat and left.shape[1] == 1 else left
+            left = as_row(left)
             right = right.T if right._is_flat and right.shape[0] == 1 else right
         if left.shape[1] != right.shape[0]:
             shapes = f"{self.shape} and {as_expression(other).shape}"
@@ -290,6 +290,12 @@ def as_expression(value: Any, vector_as_row: bool = False) -> Expression:
     if matrix.dtype.kind == "c":
         return Expression(Affine.constant(matrix.real), Affine.constant(matrix.imag))._flat_if(is_flat)
     return Expression(Affine.constant(matrix))._flat_if(is_flat)
+
+
+def as_row(value: Any) -> Expression:
+    """As np.atleast_2d: a flat array becomes a row, and a matrix stays as it is."""
+    expression = as_expression(value)
+    return expression.T if expression._is_flat and expression.shape[1] == 1 else expression
 
 
 def is_matrix(value: Any) -> bool:

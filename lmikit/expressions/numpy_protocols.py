@@ -13,24 +13,18 @@ import numpy as np
 from lmikit.errors import LmiError
 from lmikit.expressions import functions, nonlinear, shaping
 from lmikit.expressions.blocks import block
-from lmikit.expressions.expression import Bounded, Expression, as_expression, is_matrix
-
-
-def _as_row(part: Any) -> Expression:
-    """As np.atleast_2d."""
-    part = as_expression(part)
-    return part.T if part._is_flat and part.shape[1] == 1 else part
+from lmikit.expressions.expression import Bounded, Expression, as_expression, as_row, is_matrix
 
 
 def _vstack(tup: Any) -> Expression:
-    return shaping.vstack([_as_row(part) for part in tup])
+    return shaping.vstack([as_row(part) for part in tup])
 
 
 def _hstack(tup: Any) -> Expression:
     parts = [as_expression(part, vector_as_row=True) for part in tup]
     if any(map(is_matrix, parts)) or not any(part._is_flat for part in parts):
         return shaping.hstack(parts)
-    return shaping.hstack([_as_row(part) for part in parts])._flat_if(True)
+    return shaping.hstack([as_row(part) for part in parts])._flat_if(True)
 
 
 def _block(arrays: Any) -> Expression:
@@ -38,7 +32,7 @@ def _block(arrays: Any) -> Expression:
     if not isinstance(arrays, list):
         return as_expression(arrays)
     if all(isinstance(row, list) for row in arrays):
-        return shaping.vstack([shaping.hstack([_as_row(part) for part in row]) for row in arrays])
+        return shaping.vstack([shaping.hstack([as_row(part) for part in row]) for row in arrays])
     return _hstack(arrays)
 
 
@@ -70,7 +64,8 @@ def _trace(a: Expression, offset: int = 0) -> Expression:
 
 
 def _kron(a: Any, b: Any) -> Expression:
-    product = functions.kron(_as_row(a), _as_row(b))
+    a, b = as_row(a), as_row(b)
+    product = functions.kron(a, b)
     return product if is_matrix(a) or is_matrix(b) else product.T._flat_if(True)
 
 

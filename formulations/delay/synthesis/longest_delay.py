@@ -35,8 +35,8 @@ def longest_delay(budget: Budget, blueprint: Blueprint) -> SearchOutcome:
         best = outcome
     for rival in rivals_of(budget, best.blueprint, may_be_far_off=not best.claims):
         if not budget.must_stop:
-            # Where a rival is no better, one solve at the best limit so far shows it.
-            outcome = _over_time_scale(budget, rival, at_least=max(best.value, 0.0))
+            # With fixed gains, a rival starts at the best limit so far, and stops if it fails there.
+            outcome = _over_time_scale(budget, rival, at_least=best.value)
             best = max(best, outcome, key=lambda outcome: outcome.value)
     return best
 
