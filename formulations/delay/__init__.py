@@ -4,7 +4,6 @@ from formulations.delay.files.logs import read_trace
 from formulations.delay.files.matrices import load_matrix
 from formulations.delay.files.results import load_result, save_result, verify_file
 from formulations.delay.files.specs import EXAMPLES, load_spec
-from formulations.delay.network.coverage import Coverage, covers
 from formulations.delay.network.trace import DelayTrace, SwitchingEstimate
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.reports.paper import reproduce_paper
@@ -17,9 +16,10 @@ from formulations.delay.reports.plots import (
     plot_states,
     plot_trace,
 )
+from formulations.delay.runtime.coverage import Coverage, covers
 from formulations.delay.runtime.export.writing import export
 from formulations.delay.runtime.simulation import Simulation, resimulate, simulate
-from formulations.delay.runtime.supervisor import DelayOutOfRange, Supervisor, TooManyLosses
+from formulations.delay.runtime.supervisor import ClockJumped, DelayOutOfRange, Supervisor, TooManyLosses
 from formulations.delay.synthesis.mode_choice import (
     SwitchingBenefit,
     best_boundaries,
@@ -33,6 +33,7 @@ from formulations.delay.theory.roots import constant_delay_ceiling
 
 __all__ = [
     "EXAMPLES",
+    "ClockJumped",
     "Coverage",
     "DelayOutOfRange",
     "DelayProblem",

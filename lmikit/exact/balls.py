@@ -131,6 +131,12 @@ class BallMatrix:
         """The intervals' centres, as floats."""
         return np.array([float(entry) for entry in self._balls.entries()]).reshape(self.shape)
 
+    def upper(self) -> np.ndarray:
+        """Floats that no point of the intervals exceeds."""
+        with _precision():
+            ends = [float(entry.upper()) if entry.is_finite() else np.inf for entry in self._balls.entries()]
+        return np.nextafter(ends, np.inf).reshape(self.shape)
+
     def is_positive_definite(self) -> bool:
         """True only if v'Mv > 0 is proved for every v ≠ 0 and every M in the intervals.
 

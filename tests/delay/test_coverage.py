@@ -96,6 +96,45 @@ def test_a_markov_fit_is_tested():
     assert chain(0).switching(MOTOR.delays).markov_doubt == ""
 
 
+def sampled_chain(rates, seed, spacing, delays, duration=200):
+    random, jumps, modes = np.random.default_rng(seed), [0.0], [0]
+    while jumps[-1] < duration:
+        row = rates[modes[-1]]
+        jumps.append(jumps[-1] + random.exponential(-1 / row[modes[-1]]))
+        modes.append(random.choice(len(row), p=np.maximum(row, 0) / -row[modes[-1]]))
+    times = np.cumsum(spacing * random.uniform(0.5, 1.5, int(duration / spacing / 1.1)))
+    return delay.DelayTrace(times, np.take(delays, modes)[np.searchsorted(jumps, times) - 1])
+
+
+def test_jumps_between_two_rows_are_allowed_for():
+    rates, delays = np.array([[-2, 2, 0], [3, -5, 2], [0, 4, -4.0]]), [0.04, 0.1, 0.29]
+    problem = delay.DelayProblem([[0]], [1], [0.02, 0.07, 0.15, 0.3], rates=rates, gains=[-2, -2, -5.5])
+    result = delay.analyze(problem, alpha=0.5)
+    for seed, spacing in enumerate([0.05, 0.05, 0.2, 0.5]):
+        coverage = delay.covers(result, sampled_chain(rates, seed, spacing, delays))
+        assert coverage and coverage.overshoot is None and "no proof" in coverage.notes[0]
+        assert not delay.covers(result, sampled_chain(rates * [[1], [1], [0.2]], seed, spacing, delays))
+
+
+def test_rates_fitted_to_a_coarse_log_count_the_unseen_jumps():
+    law = sampled_chain(RATES, 0, 0.4, [0.03, 0.2], duration=4000).switching(MOTOR.delays)
+    assert law.markov_doubt == "" and law.rates == pytest.approx(RATES, rel=0.1)
+
+
+@pytest.mark.parametrize("calm", [0, 600])
+def test_a_log_that_pumps_an_oscillation_is_replayed(calm):
+    rates, gains = [[-0.57, 0.57], [0.67, -0.67]], [[0.5, 0], [-0.5, 0]]
+    problem = delay.DelayProblem(
+        [[0, 1], [-1, -0.14]], [0, 1], [0.005, 0.015, 0.03], rates=rates, gains=gains
+    )
+    result = delay.analyze(problem, alpha=0.01)
+    modes = [1] * calm + ([0] * 7 + [1] * 6) * 18
+    coverage = delay.covers(
+        result, delay.DelayTrace(0.25 * np.arange(len(modes)), np.take([0.01, 0.02], modes))
+    )
+    assert [fault for fault in coverage.faults if fault.startswith("replay: on this log, |x| grows")]
+
+
 def test_the_commands_say_when_a_log_is_not_covered(tmp_path, command):
     delay.save_result(guarantee(mu=1.4), saved := tmp_path / "r.json")
     for name, spacing in (("slow", 1), ("fast", 0.02)):

@@ -39,6 +39,8 @@ class State(ctypes.Structure):
         *((name, ctypes.c_ulong) for name in ("switches", "dropped")),
         ("has_packet", ctypes.c_int),
         ("newest", ctypes.c_double),
+        ("restarts", ctypes.c_ulong),
+        ("private", ctypes.c_double * 8),
     )
 
 
@@ -58,9 +60,14 @@ def test_the_c_supervisor_follows_the_python_one(network, tmp_path):
     period = result.problem.packets.longest if result.problem.packets else 0.1
     sent = np.cumsum(period * random.choice([0.5, 1, 1, 1, 1, 2, 3, 7], 2000))
     latencies = random.choice([0.0, 0.01, 0.04, 0.08, 0.2, *random.uniform(0.01, 0.08, 20)], 2000)
-    seen, double = set(), ctypes.c_double
+    seen, double, offsets = set(), ctypes.c_double, np.zeros(2)
     for arrived, when, latency in sorted(zip(sent + latencies, sent, latencies, strict=True)):
         x = random.normal(size=3)
+        if random.random() < 0.02:  # both clocks jump, or the sender's alone, or one is set by the other
+            offsets = random.choice([-100, -0.2, 3]) * np.array([1, random.integers(2)]) + offsets[1]
+        when, arrived = offsets + np.array(
+            [when + random.choice([0, -2, 1e6], p=[0.97, 0.02, 0.01]), arrived]
+        )
         if network == "continuous":
             u, answer = (
                 supervisor.control(x, latency),
@@ -76,7 +83,9 @@ def test_the_c_supervisor_follows_the_python_one(network, tmp_path):
         facts = (supervisor.last.mode, supervisor.last.in_range, supervisor.too_many_lost)
         assert (state.mode, answer, state.too_many_lost) == facts
         assert (state.switches, state.dropped) == (supervisor.switches, supervisor.dropped)
+        assert state.restarts == supervisor.restarts
         seen.add(facts)
+    assert (state.restarts > 10) == (network != "continuous")
     assert len(seen) >= (4 if network == "continuous" else 5) and (state.dropped > 0) == (
         network != "continuous"
     )

@@ -33,6 +33,7 @@ def verify(arguments: Namespace) -> Report:
     fields |= {name: getattr(result, name) for name in ("cost", "breaking_error", "overshoot")}
     how = "proved in ball arithmetic" if verdict.exact else f"checked with margin {verdict.margin:.1e}"
     lines = [f"The certificate holds: {how}.", *result.guarantee_lines()]
+    lines += [f"Note: {verdict.reason}"] if verdict.reason else []
     if log is None:
         return Report("\n".join(lines), fields)
     coverage = delay.covers(result, log, own_packets=arguments.period is not None)

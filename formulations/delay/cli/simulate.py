@@ -87,10 +87,7 @@ def _result_for(arguments: Namespace, problem: delay.DelayProblem) -> delay.Dela
 
 def _warn_unless_covered(result: delay.DelayResult, trace: delay.DelayTrace, own_packets: bool) -> None:
     coverage = delay.covers(result, trace, own_packets=own_packets)
-    assert result.envelope is not None
-    is_bursty = (
-        coverage.overshoot is not None and coverage.overshoot > HARMFUL_BURST * result.envelope.overshoot
-    )
+    is_bursty = result.envelope and (coverage.overshoot or 0) > HARMFUL_BURST * result.envelope.overshoot
     if not coverage or coverage.notes or is_bursty:
         _say("\n".join(coverage_lines(coverage)))
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
-import operator
 import os
 import warnings
 from dataclasses import replace
@@ -13,6 +11,7 @@ from typing import Any
 
 import lmikit as lk
 from formulations.delay.files.specs import saved_problem
+from formulations.delay.files.stated_figures import corrections, misstatement
 from formulations.delay.files.text import read_table
 from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION
 from formulations.delay.problem.loop import DelayProblem
@@ -22,15 +21,6 @@ from formulations.delay.theory.certificate import Certificate, CostBound, Verdic
 from formulations.delay.theory.coordinates import Coordinates
 from formulations.delay.theory.theorems import MOST_PARTS, Formulation
 from formulations.inputs import as_array, as_count, as_matrix, as_number, as_square
-
-_DERIVED_CLAIMS = {
-    "mu": operator.eq,
-    "min_dwell_time": operator.gt,
-    "decay_rate": operator.lt,
-    "max_delay": operator.lt,
-    "max_period": operator.lt,
-    "overshoot": operator.gt,
-}
 
 
 def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
@@ -90,13 +80,16 @@ def load_result(path: str | os.PathLike[str]) -> DelayResult:
     DelayResult
         If the certificate does not hold, its status is `unknown`, and `reason` says what fails.
     """
-    result = _read(Path(path))[0]
+    result, table = _read(Path(path))
     if result.certificate is None:
         return replace(result, status=lk.Status.UNKNOWN) if result.is_guaranteed else result
     verdict = verify(result)
-    if verdict or (verdict.margin is not None and not result.is_guaranteed):
+    result = replace(result, margin=verdict.margin)
+    if verdict:
+        return replace(result, reason="; ".join(filter(None, [result.reason, *corrections(result, table)])))
+    if verdict.margin is not None and not result.is_guaranteed:
         return result
-    return replace(result, status=lk.Status.UNKNOWN, reason=verdict.reason, margin=verdict.margin)
+    return replace(result, status=lk.Status.UNKNOWN, reason=verdict.reason)
 
 
 def saved_result(spec: str) -> DelayResult | None:
@@ -120,25 +113,16 @@ def verify_file(path: str | os.PathLike[str], *, exact: bool = False) -> Verdict
     Returns
     -------
     Verdict
-        True if the guarantee holds.
+        True if the guarantee holds. Its `reason` then names any figure of an older release that is corrected.
     """
     result, table = _read(Path(path))
     verdict = verify(result, exact=exact)
-    for key in _DERIVED_CLAIMS if verdict else ():
-        stated, derived = table.get(key), result.problem.mu if key == "mu" else getattr(result, key)
-        if stated is not None and not _follows(key, stated, derived):
-            reason = f"the file states {key} = {stated}, but its certificate gives {derived}"
-            return Verdict(False, exact, verdict.margin, reason)
-    return verdict
-
-
-def _follows(key: str, stated: object, derived: float | None) -> bool:
-    """Whether the stated figure is the derived one, or on its safe side."""
-    if not isinstance(stated, float | int) or derived is None:
-        return False
-    return math.isclose(stated, derived, rel_tol=1e-3 if key == "overshoot" else 1e-9) or _DERIVED_CLAIMS[
-        key
-    ](stated, derived)
+    if not verdict:
+        return verdict
+    result = replace(result, margin=verdict.margin)
+    if misstated := misstatement(result, table):
+        return Verdict(False, exact, verdict.margin, misstated)
+    return replace(verdict, reason="; ".join(corrections(result, table)))
 
 
 def _read(path: Path) -> tuple[DelayResult, dict[str, Any]]:
@@ -157,13 +141,14 @@ def _result(table: dict[str, Any]) -> DelayResult:
     problem, stored = saved_problem(table), table["certificate"]
     if stored is not None and table["version"] == 1:
         stored = _from_version_1(stored, problem)
-    plain = ("question", "method", "margin", "reason", "time_scale", "solver", "solves", "seconds")
+    plain = ("question", "method", "reason", "time_scale", "solver", "solves", "seconds")
     return DelayResult(
         status=lk.Status(table["status"]),
         problem=problem,
         alpha=None if stored is None else as_number(table["alpha"], "alpha"),
         certificate=None if stored is None else _certificate(stored, table["method"], problem),
         route=table.get("route"),
+        is_maximised=bool(table.get("advice")),
         varied=_varied(table),
         cost_bound=_cost_bound(table, problem),
         **{key: table[key] for key in plain},

@@ -35,7 +35,11 @@ def with_standard_keys(table: dict[str, Any], known: tuple[str, ...]) -> dict[st
 
 def _remedy(key: str, standard: dict[str, str]) -> str:
     if key in SAMPLE_TIMES:
-        return "A and B must be in continuous time, not discrete; the time between packets is period"
+        return (
+            "a model with a sample time is discrete, and A and B must be in continuous time. "
+            "Convert them first, "
+            "as with d2c: only to rename the key would certify another plant"
+        )
     if nearest := difflib.get_close_matches(key, standard, 1):
         return f"did you mean {standard[nearest[0]]!r}?"
     return f"the keys are {', '.join(dict.fromkeys(standard.values()))}"

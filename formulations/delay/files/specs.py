@@ -115,9 +115,11 @@ def _from_table(table: dict[str, Any], folder: Path) -> tuple[DelayProblem, Dela
     require_version(version, "spec", SPEC_VERSION, default=SPEC_VERSION)
     table = with_standard_keys(table, SPEC_KEYS)
     values = {key: plain_value(key, value, folder) for key, value in table.items()}
-    plant = _problem({key: values.get(key) for key in ("A", "B", "delays")})
+    plant = _problem({key: values.get(key) for key in ("A", "B", "delays", "period")})
     stacks = {key: stack_value(key, table[key], plant, folder) for key in STACKS if key in table}
     problem = _problem(values | stacks)
+    if "C" in table:
+        warnings.warn("C is ignored: the gains act on the whole state, which must be measured", stacklevel=2)
     trace = spec_trace(table, folder)
     return (problem, None) if trace is None else (fitted_to(trace, problem, table), trace)
 

@@ -8,7 +8,7 @@ import lmikit as lk
 
 SPEC_VERSION = 2
 RESULT_FORMAT = "lmikit-delay-result"
-RESULT_VERSION = 2
+RESULT_VERSION = 3
 
 
 def require_version(table: dict[str, Any], noun: str, newest: int, default: int | None = None) -> None:

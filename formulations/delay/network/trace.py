@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 import lmikit as lk
-from formulations.delay.network.markov_fit import can_test_fit, markov_misfit
+from formulations.delay.network.markov_fit import can_test_fit, markov_misfit, with_unseen_jumps
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import delay_bounds, modes_of
 from formulations.inputs import as_array, as_number
@@ -31,7 +31,7 @@ class SwitchingEstimate:
     switch_times: np.ndarray
     dwell_time: float
     chatter_bound: float
-    rates: np.ndarray  # the maximum-likelihood rate matrix; a mode that was never left has a zero row
+    rates: np.ndarray  # the fitted rate matrix; a mode that was never left has a zero row
     time_in_mode: np.ndarray
     markov_doubt: str = ""  # why the rates may not hold for the trace
 
@@ -195,7 +195,7 @@ class DelayTrace:
         rates = np.zeros((count, count))
         np.add.at(rates, (modes[jumps], modes[jumps + 1]), 1 / time_in_mode[modes[jumps]])
         rates -= np.diag(rates.sum(axis=1))
-        doubt = ""
+        rates, doubt = with_unseen_jumps(modes, self.times, rates), ""
         if misfit := markov_misfit(modes, self.times, rates):
             doubt = f"the log does not look like a Markov chain ({misfit})"
         elif count > 1 and not can_test_fit(modes):

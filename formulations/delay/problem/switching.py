@@ -51,7 +51,8 @@ def burst_factor(problem: DelayProblem, mu: float) -> float:
     switches = problem.chatter_bound
     if problem.packets is not None:  # packets that were sent apart can arrive together
         switches += (problem.delays[-1] - problem.delays[0]) / problem.dwell_time
-    return math.exp(min(switches * math.log(mu) / 2, 690.0))
+    exponent = switches * math.log(mu) / 2
+    return math.exp(exponent) if exponent < 700 else math.inf
 
 
 def switching_loss(problem: DelayProblem) -> float:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from formulations.delay.network.coverage import Coverage
 from formulations.delay.network.trace import DelayTrace, SwitchingEstimate
 from formulations.delay.problem.rounding import rounded, rounded_down, rounded_up
+from formulations.delay.runtime.coverage import Coverage
 
 _MOST_VISITS = 30
 
@@ -71,7 +71,10 @@ def _packet_lines(log: DelayTrace, period: float | None) -> list[str]:
 
 def coverage_lines(coverage: Coverage) -> list[str]:
     """Whether a guarantee covers a log, and why not."""
-    lines = ["The guarantee covers this log." if coverage else "The guarantee does not cover this log:"]
+    passes = "The guarantee covers this log."
+    if coverage.is_evidence_only:
+        passes = "Nothing in this log speaks against the guarantee."
+    lines = [passes if coverage else "The guarantee does not cover this log:"]
     lines += [f"  {fault}" for fault in coverage.faults]
     if coverage and coverage.overshoot is not None:
         lines.append(

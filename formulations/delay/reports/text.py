@@ -11,9 +11,11 @@ from formulations.delay.problem.rounding import rounded, rounded_up
 from formulations.delay.problem.switching import HARMFUL_BURST, jump_factor
 from formulations.delay.synthesis.result import DelayResult
 from formulations.delay.theory.fragility import FRAGILE
+from formulations.delay.theory.theorems import tighter_options
 
 Row = tuple[str, str]
 
+_FAR_BELOW = 0.8  # of a ceiling
 _ROUTES = {"convex": "the convex design", "steps": "convex steps from Riccati gains"}
 
 
@@ -25,6 +27,8 @@ def describe(result: DelayResult) -> str:
             lines.append(f"Route: {_ROUTES.get(result.route, result.route)}")
         if result.is_guaranteed and result.reason:
             lines.append(f"Note: {result.reason}")
+        if result.advice:
+            lines.append(f"To do better: {result.advice}")
     solvers = f" with {result.solver}" if result.solver else ""
     return "\n".join([*lines, f"{result.solves} solves{solvers} in {result.seconds:.2f} s"])
 
@@ -37,16 +41,57 @@ def guarantee_lines(result: DelayResult) -> list[str]:
         rows.append(("Largest delay", f"{rounded(result.problem.delays[-1])} s"))
     if result.varied == "period" and result.max_period is not None:
         rows.append(("Longest period", f"{rounded(result.max_period)} s"))
+    if result.constant_delay_limit is not None:
+        noun, limit = result.varied, result.constant_delay_limit
+        rows.append(
+            ("", f"that is proved for a {noun} that varies; a constant one fails at about {limit:.3g} s")
+        )
     rate = f"{rounded(result.alpha)} /s"
     if result.ceiling is not None:
-        rate += f"  (constant-delay ceiling of these gains: {result.ceiling:.4g})"
+        rate += f"  (constant-delay ceiling of these gains: about {result.ceiling:.4g})"
     rows += [("Decay rate alpha", rate), *_switching_rows(result), *_overshoot_rows(result)]
     rows += [*_cost_rows(result), *_error_rows(result)]
     rows += [("Assumes", sentence) for sentence in assumptions(result)]
     return [(f"{label}:" if label else "").ljust(21) + text for label, text in rows]
 
 
+def advice(result: DelayResult) -> str:
+    certificate, problem = result.certificate, result.problem
+    if certificate is None or not (result.is_guaranteed and result.is_maximised):
+        return ""
+    if result.varied is None:
+        proved, ceiling = result.alpha, result.ceiling
+    else:
+        proved = result.max_period if result.varied == "period" else result.max_delay
+        ceiling = result.constant_delay_limit
+    if proved is None or ceiling is None or proved >= _FAR_BELOW * ceiling:
+        return ""
+    if certificate.is_sampled:
+        return "the proof covers timing that changes at every packet; narrow the ranges of period and delays"
+    options = [tighter_options(certificate.method, certificate.formulation.parts)]
+    if problem.can_overtake:
+        options.append("a period of at least the longest latency, which is discretised exactly")
+    if certificate.channel is not None:
+        options.append("--functional full-state")
+    if problem.modes > 1 and certificate.shared and problem.packets is None:
+        options.append("a switching law, as dwell_time or rates")
+    if problem.error_box is not None:
+        options.append("a smaller uncertainty, since the ceiling is for the exact model")
+    tries = ", or ".join(filter(None, options))
+    return f"try {tries}" if tries else "the conditions are tight; a delay that varies may really be worse"
+
+
 def assumptions(result: DelayResult) -> list[str]:
+    """Saved results hold these sentences, and `verify` compares them, so their wording must stay."""
+    sentences, certificate = _about_the_network(result), result.certificate
+    if certificate is not None and certificate.is_sampled:
+        sentences.append("for the overshoot, time 0 is when a packet that arrives was sampled")
+    if result.envelope is not None and not result.envelope.covers_any_past_modes:
+        sentences.append("for the overshoot, the input has settled in one mode before time 0")
+    return [*sentences, "the whole state is measured, and the input does not saturate"]
+
+
+def _about_the_network(result: DelayResult) -> list[str]:
     problem, certificate, packets = result.problem, result.certificate, result.problem.packets
     if packets is None:
         return ["the input is updated continuously; if it travels in packets and is held, set period"]
@@ -70,6 +115,8 @@ def _range(low: float, high: float) -> str:
 
 def _overshoot_rows(result: DelayResult) -> list[Row]:
     bound = result.envelope
+    if bound is None and result.problem.previous_input_gains.any():
+        return [("Overshoot", "no bound: with these input_gains, a constant state leaves no constant input")]
     if bound is None:
         return []
     size = (

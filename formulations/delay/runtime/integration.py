@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,10 @@ class Paths(NamedTuple):
 def integrate_delays(
     problem: DelayProblem, plants: Plants, x0: np.ndarray, step: float, delays: np.ndarray, tick: Tick
 ) -> Paths:
-    """The exponential midpoint rule: the plant is exact, and the input is held at its mid-step value."""
+    """The exponential midpoint rule: the plant is exact, and the input is held at its mid-step value.
+
+    `x0` is one start for all runs, or a row for each.
+    """
     from scipy.linalg import expm
 
     (states, inputs), (count, runs) = problem.B.shape, delays.shape
@@ -43,7 +47,7 @@ def integrate_delays(
     flows = expm(step * np.array([held_plant(A, B)[0] for A, B in plants]))[:, :states]
     free, forced = flows[:, :, :states], flows[:, :, states:]
     path, applied = np.empty((count + 2, runs, states, 1)), np.empty((count, runs, inputs, 1))
-    path[:2] = x0[:, None]  # row k + 1 is time k; row 0 is the past
+    path[:2] = x0[..., None]  # row k + 1 is time k; row 0 is the past
     each = np.arange(runs)
     for k in range(count):
         position = np.maximum(k + 1.5 - delays[k] / step, 0.0)
@@ -85,13 +89,17 @@ class _PacketLoop:
     def __init__(self, problem: DelayProblem, F: np.ndarray, stream: PacketStream) -> None:
         delivered = ~np.isnan(stream.latencies)
         self._sent, self._latencies = stream.sent[delivered], stream.latencies[delivered]
-        self._F, self._states, self._supervisor = F, len(problem.A), Supervisor(problem)
+        self._F, self._problem, self._supervisor = F, problem, Supervisor(problem)
 
     def run(self, x0: np.ndarray, times: np.ndarray, tick: Callable[..., object]) -> Paths:
-        """It starts with the input that an earlier packet like the first would have left."""
+        """It starts with the input that earlier packets like the first would have settled at."""
         from scipy.linalg import expm
 
-        supervisor, n, latency = self._supervisor, self._states, self._latencies[0]
+        supervisor, n, latency = self._supervisor, len(x0), self._latencies[0]
+        mode = supervisor.select(latency).mode
+        with suppress(np.linalg.LinAlgError):  # an input that is summed up never settles
+            K, L = self._problem.gains[mode], self._problem.previous_input_gains[mode]
+            supervisor.input = np.linalg.solve(np.eye(len(L)) - L, K @ x0)
         w, in_range = np.concatenate([x0, supervisor.control(x0, latency)]), True
         path, facts = np.full((len(times), len(w)), np.inf), np.zeros((len(times), 3))
         samples, whole_step = np.empty((len(self._sent), n)), expm(self._F * times[1])

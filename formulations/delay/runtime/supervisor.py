@@ -13,6 +13,7 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import mode_edges
 from formulations.delay.problem.packets import Packets, time_slack
+from formulations.delay.runtime.packet_order import Order, PacketOrder
 from formulations.delay.synthesis.result import DelayResult
 from formulations.inputs import as_matrix, as_number
 
@@ -23,6 +24,10 @@ class DelayOutOfRange(UserWarning):
 
 class TooManyLosses(DelayOutOfRange):
     """More packets in a row are missing than the gains are certified for."""
+
+
+class ClockJumped(DelayOutOfRange):
+    """The packets' stamps have jumped, as when a clock restarts or wraps."""
 
 
 class Selection(NamedTuple):
@@ -60,8 +65,8 @@ class Supervisor:
         The newest input, which is zero at first. With packets, hold it until the next one.
     last : Selection or None
         The newest `mode`, counted from 0, its `gain`, and `in_range`.
-    switches, dropped : int
-        The changes of mode so far, and the packets that were dropped because a newer one had arrived.
+    switches, dropped, restarts : int
+        The changes of mode so far, the packets that were dropped as stale, and the jumps of their clock.
     too_many_lost : bool
         Whether the newest `receive` or `hold` found more packets missing than are certified.
     """
@@ -71,10 +76,11 @@ class Supervisor:
         if isinstance(source, DelayResult) and not source.is_guaranteed:
             warnings.warn(f"these gains have no guarantee: {source.reason}", stacklevel=2)
         self._edges = mode_edges(self._problem.delays).tolist()
-        self._newest: float | None = None  # the sample time of the packet in force
+        self._order = None if self._problem.packets is None else PacketOrder(self._problem)
+        self._waiting_since: float | None = None  # for the first packet
         self.input = np.zeros(self._problem.B.shape[1])
         self.last: Selection | None = None
-        self.switches = self.dropped = 0
+        self.switches = self.dropped = self.restarts = 0
         self.too_many_lost = False
 
     def select(self, delay: float) -> Selection:
@@ -114,6 +120,9 @@ class Supervisor:
     def receive(self, state: Any, sent: float, arrived: float) -> np.ndarray:
         """Take a packet. One that a newer packet has overtaken is dropped.
 
+        If the stamps jump, as when a clock restarts or wraps, `in_range` is cleared at once. From about the
+        third packet with the new stamps, they are taken again, and `restarts` counts it.
+
         Parameters
         ----------
         state : array_like
@@ -126,19 +135,27 @@ class Supervisor:
         ndarray
             The input to hold from now on.
         """
-        packets, state = self._packets(), self._state(state)
+        (packets, order), state = self._packets(), self._state(state)
         sent, arrived = as_number(sent, "sent"), as_number(arrived, "arrived")
-        if self._newest is not None and sent <= self._newest:
+        slack, previous, was_overdue = time_slack(packets, arrived), order.sent, self._is_overdue(arrived)
+        range_fault = self._range_fault(arrived - sent, slack)
+        place = order.take(sent, arrived, range_fault is None, slack)
+        if place in (Order.OVERTAKEN, Order.SUSPECT):
             self.dropped += 1
+            if place is Order.SUSPECT:
+                self.too_many_lost |= was_overdue
+                self._alarm(range_fault or ClockJumped("the packets' clock has gone back"))
             return self.input.copy()
-        slack, fault = time_slack(packets, arrived), None
-        self.too_many_lost = self._is_overdue(arrived)
-        if self._newest is not None and not self._problem.can_overtake:
+        self.too_many_lost = was_overdue and previous is not None
+        fault: DelayOutOfRange | None = None
+        if place is Order.RESTART:
+            self.restarts += 1
+            fault = ClockJumped("the packets' clock has jumped, and its new stamps are taken from now on")
+        elif previous is not None and not self._problem.can_overtake:
             # Nothing else can be under way, so the sample times show every loss.
-            self.too_many_lost = sent - self._newest > packets.longest_gap + slack
-            if sent - self._newest < packets.shortest - slack:
-                fault = DelayOutOfRange(f"packets came {sent - self._newest:g} s apart, below the period")
-        self._newest = sent
+            self.too_many_lost = sent - previous > packets.longest_gap + slack
+            if sent - previous < packets.shortest - slack:
+                fault = DelayOutOfRange(f"packets came {sent - previous:g} s apart, below the period")
         return self._apply(state, self._select(arrived - sent, slack, self._losses() or fault))
 
     def hold(self, now: float) -> np.ndarray:
@@ -154,47 +171,61 @@ class Supervisor:
         ndarray
             The input, unchanged.
         """
-        if self._is_overdue(as_number(now, "now")) and self.last is not None:
-            self.too_many_lost = True
-            self._note(self.last._replace(in_range=False), self._losses())
+        (packets, order), now = self._packets(), as_number(now, "now")
+        if self._waiting_since is None:
+            self._waiting_since = now
+        if self._is_overdue(now):
+            was_known, self.too_many_lost = self.too_many_lost, True
+            if self.last is not None or not was_known:
+                self._alarm(self._losses())
+        elif order.sent is not None and now + time_slack(packets, now) < order.sent:
+            self._alarm(ClockJumped("the clock has gone back to before the newest sample"))
         return self.input.copy()
 
-    def _packets(self) -> Packets:
-        if self._problem.packets is None:
+    def _packets(self) -> tuple[Packets, PacketOrder]:
+        if self._problem.packets is None or self._order is None:
             raise lk.LmiError(
                 "these gains assume a continuously updated input; design with a period for packets"
             )
-        return self._problem.packets
+        return self._problem.packets, self._order
 
     def _state(self, state: Any) -> np.ndarray:
         return as_matrix(state, "the state", len(self._problem.A), 1)[:, 0]
 
     def _is_overdue(self, now: float) -> bool:
-        oldest = self._problem.longest_age + time_slack(self._packets(), now)
-        return self._newest is not None and now - self._newest > oldest
+        packets, order = self._packets()
+        since = self._waiting_since if order.sent is None else order.sent
+        return since is not None and now - since > self._problem.longest_age + time_slack(packets, now)
 
     def _losses(self) -> TooManyLosses | None:
         if not self.too_many_lost:
             return None
-        return TooManyLosses(f"more than {self._packets().max_losses} packets in a row are lost or late")
+        return TooManyLosses(f"more than {self._packets()[0].max_losses} packets in a row are lost or late")
+
+    def _range_fault(self, delay: float, slack: float) -> DelayOutOfRange | None:
+        """`slack` is the round-off of a delay that is a difference of times."""
+        if self._edges[0] - slack <= delay <= self._edges[-1] + slack:
+            return None
+        low, high = self._problem.delays[[0, -1]]
+        return DelayOutOfRange(
+            f"the delay of {delay:g} s is outside the certified range, {low:g} to {high:g} s"
+        )
 
     def _select(self, delay: float, slack: float, fault: DelayOutOfRange | None) -> Selection:
-        """`slack` is the round-off of a delay that is a difference of times."""
-        first, *inner, last = self._edges
-        mode = bisect_right(inner, delay + slack)  # NaN comes last
-        if fault is None and not first - slack <= delay <= last + slack:
-            low, high = self._problem.delays[[0, -1]]
-            fault = DelayOutOfRange(
-                f"the delay of {delay:g} s is outside the certified range, {low:g} to {high:g} s"
-            )
-        return self._note(Selection(mode, self._problem.gains[mode], fault is None), fault)
+        mode = bisect_right(self._edges[1:-1], delay + slack)  # NaN comes last
+        if fault := fault or self._range_fault(delay, slack):
+            self._alarm(fault, stacklevel=4)
+        self.switches += self.last is not None and self.last.mode != mode
+        self.last = Selection(mode, self._problem.gains[mode], fault is None)
+        return self.last
 
-    def _note(self, selection: Selection, fault: DelayOutOfRange | None) -> Selection:
-        previous, self.last = self.last, selection
-        self.switches += previous is not None and previous.mode != selection.mode
+    def _alarm(self, fault: DelayOutOfRange | None, stacklevel: int = 3) -> None:
+        """Clears `in_range`, and warns if this begins an excursion."""
+        previous = self.last
+        if previous is not None:
+            self.last = previous._replace(in_range=False)
         if fault is not None and (previous is None or previous.in_range):
-            warnings.warn(fault, stacklevel=4)
-        return selection
+            warnings.warn(fault, stacklevel=stacklevel)
 
     def _apply(self, state: np.ndarray, selection: Selection) -> np.ndarray:
         previous, self.input = self.input, selection.gain @ state

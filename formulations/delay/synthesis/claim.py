@@ -26,10 +26,5 @@ class Claim:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """By the analysis conditions, for the gains as they are returned.
-
-        The check in floats cannot allow for the round-off in a matrix exponential, so those get a proof.
-        """
-        return check_certificate(
-            self.problem, self.alpha, self.certificate, exact=self.certificate.is_sampled
-        )
+        """By the analysis conditions, for the gains as they are returned."""
+        return check_certificate(self.problem, self.alpha, self.certificate)

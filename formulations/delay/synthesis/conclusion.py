@@ -17,6 +17,7 @@ from formulations.delay.synthesis.sampled_search import can_discretise
 from formulations.delay.synthesis.search import SearchOutcome
 from formulations.delay.synthesis.starting_points import uncontrollable_pole
 from formulations.delay.theory.roots import slowest_constant_delay
+from formulations.delay.theory.theorems import tighter_options
 
 
 @dataclass(eq=False)
@@ -66,6 +67,7 @@ def conclude(inquiry: Inquiry) -> DelayResult:
         solves=len(budget.history) + budget.other_solves,
         history=tuple(budget.history),
         interrupted=budget.interrupted,
+        is_maximised=inquiry.target is None,
     )
     if best is None or best.alpha < budget.options.least_alpha:
         status, reason = _without_certificate(inquiry, doubt)
@@ -131,23 +133,31 @@ def _without_certificate(inquiry: Inquiry, doubt: str) -> tuple[lk.Status, str]:
     if can_discretise(inquiry.problem):
         conditions = "packet"
     impossible = f"the {conditions} conditions have no solution"
-    fault = _plant_at_fault(inquiry)
+    fault, remedy = _plant_at_fault(inquiry), _remedy(inquiry)
     table = [
         (fault, lk.Status.INFEASIBLE, fault),
         (doubt, lk.Status.UNKNOWN, doubt),
         (
             inquiry.is_local,
             lk.Status.UNKNOWN,
-            f"a local search found no gains that meet the {options.method} conditions {at}",
+            f"a local search found no gains that meet the {options.method} conditions {at}; {remedy}",
         ),
         (
             inquiry.question == "max-delay",
             lk.Status.INFEASIBLE,
-            f"{impossible} even with the shortest last interval",
+            f"{impossible} even with the shortest last interval; {remedy}",
         ),
-        (True, lk.Status.INFEASIBLE, f"{impossible} {at} for these delays and this switching"),
+        (True, lk.Status.INFEASIBLE, f"{impossible} {at} for these delays and this switching; {remedy}"),
     ]
     return next((status, reason) for applies, status, reason in table if applies)
+
+
+def _remedy(inquiry: Inquiry) -> str:
+    options, is_design = inquiry.budget.options, inquiry.problem.gains is None
+    can_tighten = not (options.redesign or inquiry.problem.previous_input_gains.any())
+    tighter = tighter_options(options.method, options.parts) if can_tighten else ""
+    other = "more modes, or a shorter last delay" if is_design else "new gains, from design"
+    return f"try {tighter}, or {other}" if tighter else f"try {other}"
 
 
 def _with_certificate(inquiry: Inquiry, best: Claim, doubt: str) -> tuple[lk.Status, str]:
@@ -199,7 +209,7 @@ def _plant_at_fault(inquiry: Inquiry) -> str:
         rate, where = slowest_constant_delay(problem)
         if rate <= alpha:
             behaviour = f"decays at only {rate:.4g} /s" if rate > 0 else "is not stable"
-            return f"with these gains the loop {behaviour} at {where}"
+            return f"with these gains the loop {behaviour} at {where}; design finds new ones"
     return ""
 
 

@@ -9,19 +9,9 @@ import numpy as np
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.balancing import balance, unit_columns
 from formulations.delay.theory.coordinates import Coordinates
+from formulations.delay.theory.riccati import solve_riccati
 
 _RICCATI_STATE_WEIGHT = 1e-6
-
-
-def solve_riccati(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray) -> np.ndarray | None:
-    """The stabilising solution, if there is one."""
-    from scipy.linalg import solve_continuous_are
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return solve_continuous_are(A, B, Q, R)
-    except (np.linalg.LinAlgError, ValueError):
-        return None
 
 
 def riccati_weight(A: np.ndarray, B: np.ndarray, alpha: float) -> np.ndarray | None:

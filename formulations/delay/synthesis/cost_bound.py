@@ -12,7 +12,7 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.budget import Budget
 from formulations.delay.synthesis.claim import Claim
-from formulations.delay.synthesis.coordinates import for_analysis, solve_riccati
+from formulations.delay.synthesis.coordinates import for_analysis
 from formulations.delay.synthesis.models import Blueprint, on_channel, sparse_loop
 from formulations.delay.theory.algebra import FLOATS
 from formulations.delay.theory.analysis import analysis
@@ -31,12 +31,6 @@ class CostedGains(NamedTuple):
     blueprint: Blueprint
     bound: CostBound
     coordinates: Coordinates
-
-
-def cost_floor(problem: DelayProblem) -> float | None:
-    """The least cost of any controller, without delay or model error: the Riccati solution's trace."""
-    solution = None if problem.Q is None else solve_riccati(problem.A, problem.B, problem.Q, problem.R)
-    return None if solution is None else float(solution.trace())
 
 
 def cost_blueprints(blueprint: Blueprint) -> list[Blueprint]:
@@ -63,7 +57,7 @@ def bound_cost(budget: Budget, blueprint: Blueprint) -> CostedGains | None:
     setting, functional, decay = analysis(statement, loop, 0.0, outer, FLOATS)
     for matrix in (functional.required | decay).values():
         outer.add(matrix >> 0)
-    costs, level = initial_costs(setting, functional, terms), outer.scalar("level")
+    costs, level = initial_costs(setting, functional.weights, terms), outer.scalar("level")
     for cost in costs:
         outer.add(cost / np.linalg.norm(terms.starts) ** 2 <= level)
     outer.minimize(level)

@@ -131,7 +131,7 @@ class LinearisedModel:
         old = analysis(statement, replace(self._moving, cost=terms), 0.0, stored, MOVING)
         self._require(new, old, {})
         costs = zip(
-            *(initial_costs(each.setting, each.functional, terms) for each in (new, old)), strict=True
+            *(initial_costs(each.setting, each.functional.weights, terms) for each in (new, old)), strict=True
         )
         return [cost + (moved.change if isinstance(moved, Moving) else 0) for cost, moved in costs]
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import lmikit as lk
+from formulations.delay.problem.discrete import warn_if_discrete
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.answering import analyse_gains, find_gains, find_limit
 from formulations.delay.synthesis.budget import BeyondBudget, Budget
@@ -153,6 +154,7 @@ def _ask(
         raise lk.LmiError(
             f"expected a DelayProblem, not a {type(problem).__name__}; build one, or use load_spec"
         )
+    warn_if_discrete(problem.A)
     inquiry = Inquiry(question, problem, Budget(Options(**options)))
     try:
         work(inquiry)

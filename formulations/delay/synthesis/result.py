@@ -13,7 +13,6 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.rounding import rounded
 from formulations.delay.problem.switching import burst_factor, jump_factor, switching_loss
-from formulations.delay.synthesis.cost_bound import cost_floor
 from formulations.delay.theory.certificate import (
     Certificate,
     CostBound,
@@ -23,7 +22,8 @@ from formulations.delay.theory.certificate import (
 )
 from formulations.delay.theory.envelope import Envelope, envelope
 from formulations.delay.theory.fragility import find_breaking_error
-from formulations.delay.theory.roots import constant_delay_ceiling
+from formulations.delay.theory.riccati import cost_floor
+from formulations.delay.theory.roots import constant_delay_ceiling, constant_limit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,6 +61,7 @@ class DelayResult:
     seconds: float = 0.0
     interrupted: bool = False
     history: tuple[lk.Step, ...] = ()
+    is_maximised: bool = False  # α or the limit was pushed as far as it goes, and not just to a target
 
     @property
     def is_guaranteed(self) -> bool:
@@ -121,11 +122,13 @@ class DelayResult:
     def overshoot(self) -> float | None:
         """The factor in |x(t)| ≤ overshoot·|x(0)|·e^(−decay_rate·t), from a constant past.
 
-        It is None where switches can raise the bound and no `chatter_bound` limits them.
+        It is None where switches can raise the bound and no `chatter_bound` limits them, or where the gains
+        allow no constant past.
         """
         if self.envelope is None or (self.envelope.mu > 1 and self.problem.chatter_bound is None):
             return None
-        return self.envelope.overshoot * burst_factor(self.problem, self.envelope.mu)
+        overshoot = self.envelope.overshoot * burst_factor(self.problem, self.envelope.mu)
+        return overshoot if math.isfinite(overshoot) else None
 
     @property
     def cost(self) -> float | None:
@@ -134,7 +137,7 @@ class DelayResult:
 
     @cached_property
     def cost_floor(self) -> float | None:
-        """The same sum for the best controller without delay, which none can beat."""
+        """The same sum for the best controller without delay, which no stabilising one can beat."""
         return cost_floor(self.problem)
 
     @cached_property
@@ -147,6 +150,20 @@ class DelayResult:
     def ceiling(self) -> float | None:
         """The gains' decay rate at their worst constant delay. It does not bound a Markov rate."""
         return None if self.gains is None or self.problem.is_markov else constant_delay_ceiling(self.problem)
+
+    @cached_property
+    def constant_delay_limit(self) -> float | None:
+        """For `max_delay`: about the delay, or period, that fails even if it is held constant."""
+        if self.varied is None or self.alpha is None or self.gains is None or self.problem.is_markov:
+            return None
+        return constant_limit(self.problem, self.varied, self.alpha)
+
+    @property
+    def advice(self) -> str:
+        """The option that is likely to do better, if the guarantee is far below its ceiling."""
+        from formulations.delay.reports import text
+
+        return text.advice(self)
 
     @property
     def assumptions(self) -> list[str]:
@@ -163,7 +180,7 @@ class DelayResult:
             "gains": None if self.gains is None else self.gains.tolist(),
         }
         if self.question == "max-delay":
-            fields["max_delay"] = self.max_delay
+            fields |= {"max_delay": self.max_delay, "constant_delay_limit": self.constant_delay_limit}
         if self.varied == "period":
             fields["max_period"] = self.max_period
         fields["input_gains"] = None if self.input_gains is None else self.input_gains.tolist()
@@ -174,7 +191,7 @@ class DelayResult:
         if self.route is not None:
             fields["route"] = self.route
         figures = ("cost", "cost_floor", "breaking_error", "overshoot", "assumptions", "ceiling", "margin")
-        effort = ("method", "time_scale", "solver", "solves", "seconds", "reason")
+        effort = ("method", "time_scale", "solver", "solves", "seconds", "reason", "advice")
         return fields | {name: getattr(self, name) for name in (*figures, *effort)}
 
     def __str__(self) -> str:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.coordinates import riccati_weight, solve_riccati
+from formulations.delay.synthesis.coordinates import riccati_weight
 from formulations.delay.theory.balancing import balance, unit_columns
+from formulations.delay.theory.riccati import solve_riccati
 from formulations.delay.theory.roots import rightmost_root
 
 _DELAY_AWARENESS = 1.3  # about what a gain designed for the delay adds to one that ignores it

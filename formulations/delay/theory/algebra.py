@@ -98,13 +98,19 @@ class StoredMatrices:
     arithmetic: Arithmetic
 
     def symmetric(self, name: str, n: int) -> Matrix:
-        return self.arithmetic.number(np.triu(self.matrices[name]) + np.triu(self.matrices[name], 1).T)
+        matrix = self._stored(name, n, n)
+        return self.arithmetic.number(np.triu(matrix) + np.triu(matrix, 1).T)
 
     def diagonal(self, name: str, n: int) -> Matrix:
-        return self.arithmetic.number(np.diag(self.matrices[name].diagonal()))
+        return self.arithmetic.number(np.diag(self._stored(name, n, n).diagonal()))
 
     def full(self, name: str, rows: int, cols: int) -> Matrix:
-        return self.arithmetic.number(self.matrices[name])
+        return self.arithmetic.number(self._stored(name, rows, cols))
+
+    def _stored(self, name: str, rows: int, cols: int) -> np.ndarray:
+        if name not in self.matrices or self.matrices[name].shape != (rows, cols):
+            raise lk.ShapeError(f"it needs a {rows}×{cols} matrix {name}")
+        return self.matrices[name]
 
 
 class Requirements(dict[str, Matrix]):

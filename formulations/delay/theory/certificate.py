@@ -17,7 +17,7 @@ from formulations.delay.theory.analysis import analysis
 from formulations.delay.theory.channel import close_loop
 from formulations.delay.theory.coordinates import Coordinates
 from formulations.delay.theory.cost import cost_terms, initial_costs
-from formulations.delay.theory.setting import Functional, Setting
+from formulations.delay.theory.setting import Setting, Weights
 from formulations.delay.theory.theorems import Formulation, Statement
 
 Conditions = Callable[[Unknowns, Arithmetic], dict[str, Matrix]]
@@ -52,15 +52,16 @@ class Certificate:
     def statement(self, problem: DelayProblem) -> Statement:
         return Statement(problem, self.formulation, self.coordinates.time_unit)
 
-    def evaluate(self, problem: DelayProblem) -> tuple[Setting, Functional]:
-        """The functional, in floats."""
-        C = close_loop(problem, self.coordinates, self.channel, FLOATS).C
-        return self.statement(problem).functional(C, StoredMatrices(self.matrices, FLOATS), FLOATS)
+    def weights(self, problem: DelayProblem, arithmetic: Arithmetic) -> tuple[Setting, list[Weights]]:
+        """What the functional is made of, without the bounds on its derivative."""
+        C = close_loop(problem, self.coordinates, self.channel, arithmetic).C
+        unknowns = StoredMatrices(self.matrices, arithmetic)
+        setting, functional = self.statement(problem).functional(C, unknowns, arithmetic, has_bounds=False)
+        return setting, functional.weights
 
     def initial_cost(self, problem: DelayProblem) -> float:
-        return float(
-            np.max(initial_costs(*self.evaluate(problem), cost_terms(problem, self.coordinates, FLOATS)))
-        )
+        terms = cost_terms(problem, self.coordinates, FLOATS)
+        return float(np.max(initial_costs(*self.weights(problem, FLOATS), terms)))
 
 
 class CostBound(NamedTuple):
@@ -81,7 +82,7 @@ class Verdict:
     margin : float or None
         How far the conditions are from failing: their least eigenvalue, over the certificate's largest entry.
     reason : str
-        What fails.
+        What fails. For a file that holds, any figure of an older release that is corrected.
     """
 
     holds: bool
@@ -104,28 +105,42 @@ def check_cost(problem: DelayProblem, bound: CostBound, exact: bool = False) -> 
 
 
 def _check(conditions: Conditions, certificate: Certificate, exact: bool) -> Verdict:
-    """In floats, a model's check allows for round-off, and refuses matrices of the wrong names or shapes."""
+    """The one check behind a search's claims, a loaded result and `verify`.
+
+    Floats cannot allow for the round-off in a matrix exponential, so the sampled theorem always gets a proof.
+    """
     try:
         with np.errstate(all="ignore"):
-            model = lk.Model(keep_units=True)
-            for name, matrix in conditions(model, FLOATS).items():
-                model.add(matrix > 0, name)
-            solution = model.check(certificate.matrices)
+            if certificate.is_sampled:
+                failure, margin = _in_balls(conditions, certificate)
+            else:
+                failure, margin = _in_floats(conditions, certificate)
+                failure = _in_balls(conditions, certificate)[0] if exact else failure
     except (lk.LmiError, OverflowError) as error:
         return Verdict(False, exact, reason=f"the certificate does not fit the problem: {error}")
-    margin = None
-    if solution.is_feasible and solution.margin is not None:
-        margin = solution.margin / float(max(abs(matrix).max() for matrix in certificate.matrices.values()))
-    failure = _failure_in_balls(conditions, certificate) if exact else solution.reason
+    if margin is not None:
+        margin /= float(max(abs(matrix).max() for matrix in certificate.matrices.values()))
     return Verdict(not failure, exact, margin, f"the certificate {failure}" if failure else "")
 
 
-def _failure_in_balls(conditions: Conditions, certificate: Certificate) -> str:
-    """Rebuilds every condition in ball arithmetic, from the saved numbers alone."""
-    for name, matrix in conditions(StoredMatrices(certificate.matrices, BALLS), BALLS).items():
+def _in_floats(conditions: Conditions, certificate: Certificate) -> tuple[str, float | None]:
+    """What fails, or else the least eigenvalue. A model's check allows for round-off."""
+    model = lk.Model(keep_units=True)
+    for name, matrix in conditions(model, FLOATS).items():
+        model.add(matrix > 0, name)
+    solution = model.check(certificate.matrices)
+    return solution.reason, solution.margin if solution.is_feasible else None
+
+
+def _in_balls(conditions: Conditions, certificate: Certificate) -> tuple[str, float | None]:
+    """The same, with every condition rebuilt in ball arithmetic from the saved numbers alone."""
+    matrices = conditions(StoredMatrices(certificate.matrices, BALLS), BALLS)
+    for name, matrix in matrices.items():
         if not matrix.is_positive_definite():
-            return f"fails: {name}"
-    return ""
+            return f"fails: {name}", None
+    weakest = min(matrices.values(), key=lambda matrix: np.linalg.eigvalsh(matrix.midpoint())[0])
+    # From the inverse, since floats may lose the sign of so small an eigenvalue.
+    return "", float(1 / np.linalg.norm(weakest.inverse().midpoint(), 2))
 
 
 def _decay_conditions(
@@ -153,5 +168,5 @@ def _cost_conditions(
     terms = cost_terms(problem, certificate.coordinates, arithmetic)
     loop = replace(close_loop(problem, certificate.coordinates, certificate.channel, arithmetic), cost=terms)
     stated = analysis(certificate.statement(problem), loop, arithmetic.number(0.0), unknowns, arithmetic)
-    initial = initial_costs(stated.setting, stated.functional, terms)
+    initial = initial_costs(stated.setting, stated.functional.weights, terms)
     return stated.conditions | {f"the cost from mode {i}": cost - value for i, value in enumerate(initial, 1)}

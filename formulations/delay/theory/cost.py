@@ -13,7 +13,7 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import Arithmetic, Matrix, Scalar, square, stack
 from formulations.delay.theory.coordinates import Coordinates
-from formulations.delay.theory.setting import Functional, Setting
+from formulations.delay.theory.setting import Setting, Weights
 
 
 class CostTerms(NamedTuple):
@@ -32,12 +32,12 @@ def cost_terms(problem: DelayProblem, coordinates: Coordinates, arithmetic: Arit
     return CostTerms(*map(arithmetic.from_ball, balls))
 
 
-def initial_costs(setting: Setting, functional: Functional, terms: CostTerms) -> list[Scalar]:
+def initial_costs(setting: Setting, weights: list[Weights], terms: CostTerms) -> list[Scalar]:
     """For each first mode, V(0) from a past that is constant at x0, summed over the unit vectors x0."""
     means = len(setting.lags.intervals) if setting.inequality.uses_means else 0
     starts = [terms.starts @ unit[:, None] for unit in np.eye(setting.C.shape[1])]
     etas = [stack([x0, *[setting.C @ x0] * means]) for x0 in starts]
     return [
         sum(square(eta, P) + square(setting.C @ x0, held) for x0, eta in zip(starts, etas, strict=True))
-        for P, held, _ in functional.weights
+        for P, held, _ in weights
     ]

@@ -28,7 +28,7 @@ def functional(setting: Setting) -> Functional:
     else:
         distinct = by_mode = [_declare(setting, required, str(i + 1)) for i in setting.lags.modes]
         _couple(setting, required, by_mode)
-    bounds = [_derivative(setting, required, case, by_mode[case.mode]) for case in setting.lags.cases]
+    bounds = [_derivative(setting, required, case, by_mode[case.mode]) for case in setting.cases]
     return Functional(required, bounds, [_weights(setting, matrices) for matrices in distinct])
 
 

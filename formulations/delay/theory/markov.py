@@ -30,7 +30,7 @@ def functional(setting: Setting) -> Functional:
     for i in setting.lags.modes:
         for k in setting.lags.intervals:
             _pay_for_jumps(setting, required, by_mode, i, k)
-    bounds = [_generator(setting, required, case, by_mode) for case in setting.lags.cases]
+    bounds = [_generator(setting, required, case, by_mode) for case in setting.cases]
     return Functional(required, bounds, [_weights(setting, matrices) for matrices in by_mode])
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from formulations.delay.theory.packet_roots import (
 _NODES = (16, 32, 64, 128)
 _DELAYS_PER_MODE = 9
 _PACKET_GRID = 4  # latencies in each mode, periods, and runs of losses
+_LIMIT_SCAN = np.geomspace(1, 30, 25)  # multiples of a proved limit
 _INSTANT = 1e-9  # a delay this short, in the loop's own time, only spoils the eigenvalues' accuracy
 _BOUNDLESS = 1e30  # a feedback that moves no root even at this size is not in any loop
 _HIDDEN = 3.0  # decay over one delay, beyond which an eigenvalue may belong to the discretisation
@@ -79,12 +81,46 @@ def steady_growth(A: np.ndarray, B: np.ndarray, gain: np.ndarray, steady: Steady
     return rightmost_root(A, B, gain[:, : len(A)], steady.latency + steady.period / 2).real
 
 
-def slowest_constant_delay(problem: DelayProblem) -> tuple[float, str]:
-    """The least decay rate over a grid of constant delays in every mode, and in words where it is."""
+def _growth_in(problem: DelayProblem) -> Callable[[Steady], float]:
+    """The loop's growth rate as a function of a steady network, computed in balanced units."""
     units = balance(problem.A, problem.B).diagonal()
     A, B = problem.A * units / units[:, None], problem.B / units[:, None]
     gains = np.concatenate([problem.require_gains() * units, problem.previous_input_gains], axis=2)
-    rate, steady = min((-steady_growth(A, B, gains[each.mode], each), each) for each in _grid(problem))
+    return lambda steady: steady_growth(A, B, gains[steady.mode], steady)
+
+
+def constant_limit(problem: DelayProblem, vary: str, alpha: float) -> float | None:
+    """About the first constant last delay, or period, beyond the problem's at which the loop misses α.
+
+    None if a scan finds none. The scan can step over a narrow failure, so the figure is no guarantee.
+    """
+    growth, packets = _growth_in(problem), problem.packets
+
+    def networks(value: float) -> list[Steady]:
+        if packets is None:
+            return [Steady(problem.modes - 1, 0.0, value)]
+        if vary == "delay":
+            return [Steady(problem.modes - 1, gap, value) for gap in (packets.shortest, packets.longest_gap)]
+        gaps = {value, value * (packets.max_losses + 1)}
+        return [each._replace(period=gap) for each in steady_packets(problem, 2) for gap in gaps]
+
+    def fails(value: float) -> bool:
+        return any(growth(steady) > -alpha for steady in set(networks(value)))
+
+    start = packets.longest if packets is not None and vary == "period" else float(problem.delays[-1])
+    for low, high in pairwise(start * _LIMIT_SCAN):
+        if fails(high):
+            while high > (1 + 1e-4) * low:
+                middle = (low + high) / 2
+                low, high = (low, middle) if fails(middle) else (middle, high)
+            return float(high)
+    return None
+
+
+def slowest_constant_delay(problem: DelayProblem) -> tuple[float, str]:
+    """The least decay rate over a grid of constant delays in every mode, and in words where it is."""
+    growth = _growth_in(problem)
+    rate, steady = min((-growth(each), each) for each in _grid(problem))
     if problem.packets is None:
         return rate, f"a constant delay of {steady.latency:.4g} s"
     return rate, f"a constant latency of {steady.latency:.4g} s, with a packet every {steady.period:.4g} s"

@@ -26,6 +26,11 @@ class Setting:
     mu: Scalar | None = None
     rates: Sequence[Sequence[Scalar]] = ()
     extra_signals: Sequence[int] = ()  # the sizes of further vectors of the form
+    has_bounds: bool = True  # on the derivative; without them, only the functional itself is wanted
+
+    @property
+    def cases(self) -> Sequence[Case]:
+        return self.lags.cases if self.has_bounds else ()
 
     @property
     def width(self) -> int:

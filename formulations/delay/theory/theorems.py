@@ -40,6 +40,12 @@ class Formulation:
         return self.theorem.startswith("markov")
 
 
+def tighter_options(method: str, parts: int) -> str:
+    """The flags of the next conditions that are worth a try, or nothing if these are tight already."""
+    flags = [] if method == "wirtinger-refined" else ["--method wirtinger-refined"]
+    return " ".join(flags + ([f"--parts {2 * parts}"] if parts < 4 else []))
+
+
 class Scalars(NamedTuple):
     """What a search may move, in the unit of the user's time. None stands for the problem's own value."""
 
@@ -62,6 +68,7 @@ class Statement(NamedTuple):
         unknowns: Unknowns,
         arithmetic: Arithmetic,
         extra_signals: tuple[int, ...] = (),
+        has_bounds: bool = True,
     ) -> tuple[Setting, Functional]:
         problem, formulation, _, scalars = self
         self._require_fit(C)
@@ -75,6 +82,7 @@ class Statement(NamedTuple):
             mu=None if formulation.shared else mu,
             rates=self._rates(arithmetic) if formulation.is_stochastic else (),
             extra_signals=extra_signals,
+            has_bounds=has_bounds,
         )
         return setting, THEOREMS[formulation.theorem](setting)
 

@@ -10,6 +10,7 @@ import numpy as np
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import mode_edges
 from formulations.delay.problem.packets import SLACK_OF_CLOCK, time_slack
+from formulations.delay.runtime.packet_order import PACKETS_OF_A_RESTART, latency_spread
 
 
 def c_source(problem: DelayProblem, name: str, comment: list[str]) -> str:
@@ -32,10 +33,12 @@ def c_source(problem: DelayProblem, name: str, comment: list[str]) -> str:
             "shortest_period": packets.shortest,
             "longest_gap": packets.longest_gap,
             "longest_age": problem.longest_age,
+            "spread": latency_spread(problem),
             "slack": time_slack(packets, 0.0),
             "slack_of_clock": SLACK_OF_CLOCK,
         }
         values |= {key: float(value).hex() for key, value in constants.items()}
+        values["packets_of_a_restart"] = str(PACKETS_OF_A_RESTART)
         values["can_overtake"] = str(int(problem.can_overtake))
         declarations, functions = _filled("packets", values).split("/* Definitions */\n")
         values |= {"packet_declarations": declarations, "packet_functions": functions}

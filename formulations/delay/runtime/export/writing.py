@@ -65,8 +65,7 @@ def _comment(result: DelayResult, title: str) -> list[str]:
         f"Bounds in seconds:   {', '.join(map(repr, problem.delays.tolist()))}",
         *result.guarantee_lines(),
         "",
-        "The guarantee was proved in ball arithmetic, for x' = Ax + Bu with the A and B of the design. It "
-        "assumes that the whole state is measured, and that the input does not saturate.",
+        "The guarantee was proved in ball arithmetic, for x' = Ax + Bu with the A and B of the design.",
     ]
     wrapped = (textwrap.wrap(_harmless(line), 116, subsequent_indent="    ") or [""] for line in lines)
     return [part for parts in wrapped for part in parts]

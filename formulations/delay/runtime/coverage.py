@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from formulations.delay.problem.modes import modes_of
 from formulations.delay.problem.packets import Packets, time_slack
 from formulations.delay.problem.rounding import rounded
 from formulations.delay.problem.switching import HARMFUL_BURST, burst_factor, jump_factor
-
-if TYPE_CHECKING:
-    from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.runtime.replay import replay
+from formulations.delay.synthesis.result import DelayResult
 
 _GAP = 10  # usual spacings
+_HARMFUL_GROWTH = 10.0  # of |x|; one path of a true chain may well pass a bound on the mean by less
 
 
 @dataclass(eq=False)
@@ -34,12 +34,16 @@ class Coverage:
     notes : list of str
         What the log cannot show.
     overshoot : float or None
-        The factor on |x(0)| that the guarantee allows under the log's own bursts of switches.
+        The factor on |x(0)| that the guarantee allows under the log's own bursts of switches. None under a
+        Markov law, which bounds no single path.
+    is_evidence_only : bool
+        Whether the answer rests on statistical tests and a replay, as under a Markov law, and is no proof.
     """
 
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     overshoot: float | None = None
+    is_evidence_only: bool = False
 
     def __bool__(self) -> bool:
         return not self.faults
@@ -47,6 +51,8 @@ class Coverage:
 
 def covers(result: DelayResult, trace: DelayTrace, *, own_packets: bool = False) -> Coverage:
     """Check a log against what a guarantee assumes: range, losses, gaps, dwell time and chatter.
+
+    Under a Markov law, the log is tested against the chain, and replayed through the loop.
 
     Parameters
     ----------
@@ -62,9 +68,10 @@ def covers(result: DelayResult, trace: DelayTrace, *, own_packets: bool = False)
     -------
     Coverage
     """
-    if not result.is_guaranteed or result.envelope is None or result.certificate is None:
+    if not result.is_guaranteed or result.certificate is None:
         raise lk.LmiError(f"the result holds no guarantee that could cover a log: {result.reason}")
-    problem, coverage = result.problem, Coverage(overshoot=result.envelope.overshoot)
+    problem, envelope = result.problem, result.envelope
+    coverage = Coverage(overshoot=None if envelope is None else envelope.overshoot)
     _check_range(problem, trace, coverage)
     _check_losses(problem, trace, coverage)
     if problem.packets is not None and (own_packets or has_spacing_of(trace, problem.packets)):
@@ -74,7 +81,8 @@ def covers(result: DelayResult, trace: DelayTrace, *, own_packets: bool = False)
     modes = modes_of(np.clip(trace.delays, problem.delays[0], problem.delays[-1]), problem.delays)
     if result.certificate.formulation.is_stochastic:
         _check_chain(problem, trace, modes, coverage)
-    elif result.envelope.mu > 1:
+        _check_replay(result, trace, coverage)
+    elif not result.certificate.shared and jump_factor(problem) > 1:
         _check_dwell_time(result, trace, trace.times[np.flatnonzero(np.diff(modes)) + 1], coverage)
     return coverage
 
@@ -132,13 +140,28 @@ def _check_chain(problem: DelayProblem, trace: DelayTrace, modes: np.ndarray, co
         coverage.faults.append(f"law: the log does not follow the Markov chain: {misfit}")
     elif not can_test_fit(modes):
         coverage.faults.append("law: the log has too few switches to show that it follows the Markov chain")
-    coverage.notes.append("a Markov guarantee is about the mean over all paths, and any one may do worse")
+    coverage.overshoot, coverage.is_evidence_only = None, True
+    coverage.notes.append(
+        "this is evidence about one log, and no proof: a Markov guarantee is about the mean over all paths, "
+        "and any one may do worse"
+    )
+
+
+def _check_replay(result: DelayResult, trace: DelayTrace, coverage: Coverage) -> None:
+    peak, end, share = replay(result.problem, result.alpha or 0.0, trace)
+    overshoot = result.overshoot or math.inf
+    where = "on this log" if share == 1 else f"on stretches that hold {share:.0%} of this log"
+    if end > overshoot or peak > max(overshoot, _HARMFUL_GROWTH):
+        coverage.faults.append(
+            f"replay: {where}, |x| grows to {peak:.3g} times |x(0)|, against an overshoot of {overshoot:.3g}"
+        )
+    else:
+        coverage.notes.append(f"replayed {where}, |x| reaches about {peak:.3g} times |x(0)|")
 
 
 def _check_dwell_time(
     result: DelayResult, trace: DelayTrace, switches: np.ndarray, coverage: Coverage
 ) -> None:
-    assert result.envelope is not None
     problem, dwell_time = result.problem, trace.duration / max(len(switches), 1)
     needed = result.min_dwell_time if problem.dwell_time is None else problem.dwell_time
     # Switches at the log's two ends, or a stated chatter bound, let a short log fall below the average.
@@ -154,7 +177,8 @@ def _check_dwell_time(
         return
     chatter = least_chatter(switches, needed)
     bursts = burst_factor(replace(problem, dwell_time=needed, chatter_bound=chatter), jump_factor(problem))
-    coverage.overshoot = bursts * result.envelope.overshoot
+    overshoot = bursts * (coverage.overshoot or math.inf)
+    coverage.overshoot = overshoot if math.isfinite(overshoot) else None
     if problem.chatter_bound is not None and chatter > problem.chatter_bound * (1 + 1e-9):
         coverage.faults.append(
             f"chatter: the log needs a chatter_bound of {rounded(chatter, up=True)}, "
