@@ -7,6 +7,7 @@ import control
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 import lmikit as lk
 from formulations import delay
@@ -55,6 +56,10 @@ def test_specs_as_saved(tmp_path, content):
         (SPEC.replace("[[0], [0.024]]", "[[0, 0.024]]"), "B has shape"),
         (SPEC.replace("[[0, 1], [0, -10]]", "[0 1; 0 -10]"), "line 1.*write a matrix as"),
         (SPEC + "mu = 1,4", "decimal point"),
+        (SPEC + "mu = [1,4]]", r"column \d+\)$"),
+        pytest.param("A = " + "[" * 3000 + "]" * 3000 + "\nB = [0,1]", "nested too deeply", id="deep"),
+        pytest.param('{"A": ' + "[" * 80 + "1" + "]" * 80 + "}", "nested too deeply", id="deep JSON"),
+        (SPEC + "period = 0.1\nmax_losses = 1.5", "max_losses must be a whole number"),
         (SPEC + "mu = 0.9", "mu must be at least 1"),
         (SPEC + "mu = true", "mu must be a finite number"),
         (SPEC + "rates = [[0.9, 0.1], [0.2, 0.8]]", r"row 1 of rates sums to 1.*diagonal entry to -0\.1"),
@@ -123,6 +128,36 @@ def test_matrices_from_csv_files(tmp_path):
     written(tmp_path, "B.csv", "0\n0.024\n")
     spec = 'A = "A.csv"\nB = "B.csv"\ndelays = "[0.02 0.07 0.3]"'
     assert delay.load_spec(written(tmp_path, "spec.toml", spec)).to_dict() == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sep=;\n0,5;1\n0;-10\n",
+        '"sep=,"\r\n0.5,1\r\n0,-10\r\n',
+        "SEP=|\n0.5|1\n0|-10",
+        "sep=\t\n0,5\t1\n0\t-10",
+        '"0,5",1\n0,"-10,0"',
+    ],
+)
+def test_a_matrix_as_a_spreadsheet_saves_it(tmp_path, content):
+    written(tmp_path, "A.csv", content.encode("utf-8-sig"))
+    spec = written(tmp_path, "spec.toml", SPEC.replace("[[0, 1], [0, -10]]", '"A.csv"'))
+    assert delay.load_spec(spec).A.tolist() == [[0.5, 1], [0, -10]]
+
+
+def test_whole_numbers_written_as_floats(tmp_path):
+    written(tmp_path, "t.csv", "a_s,b,c_ms\n0,7,30\n1,7,200\n2,7,40\n")
+    log = {"trace": "t.csv", "trace_time_column": 1.0, "trace_delay_column": 3.0}
+    spec = json.dumps(EXPECTED | log | {"version": 2.0, "period": 1.0, "max_losses": 2.0})
+    problem = delay.load_spec(written(tmp_path, "spec.json", spec))
+    assert (repr(problem.max_losses), problem.dwell_time) == ("2", 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sparse_matrix_loads_with_no_warning(tmp_path):
+    savemat(tmp_path / "plant.mat", {"A": csc_array(np.array(EXPECTED["A"], dtype=float))})
+    assert delay.load_matrix(tmp_path / "plant.mat", "A").tolist() == EXPECTED["A"]
 
 
 def test_a_sample_time_is_not_ignored(tmp_path):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
 from pathlib import Path
@@ -16,6 +17,7 @@ from formulations.inputs import as_array
 
 SUFFIXES = (".mat", ".npz")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+_SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)  # Excel's
 
 
 def read_arrays(path: Path, names: list[str] | None = None) -> dict[str, Any]:
@@ -62,7 +64,10 @@ def _read_mat(file: Any, names: list[str] | None, only_names: bool) -> dict[str,
             return {name: None for name, *_ in whosmat(file) if name[0] != "_"}
         except TypeError:
             file.seek(0)
-    return {name: value for name, value in loadmat(file, variable_names=names).items() if name[0] != "_"}
+    # Newer SciPy warns unless the kind of sparse matrix is chosen, and older SciPy has no such choice.
+    kind = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
+    variables = loadmat(file, variable_names=names, **kind)
+    return {name: value for name, value in variables.items() if name[0] != "_"}
 
 
 def read_variable(path: Path, name: str) -> Any:
@@ -94,10 +99,18 @@ def load_matrix(path: str | os.PathLike[str], name: str) -> np.ndarray:
 
 def read_csv_matrix(path: Path) -> np.ndarray:
     """A matrix with a row a line, and no header."""
-    lines = [line for line in read_text(path).replace('"', "").split("\n") if line.strip(" \t,;")]
+    text, separator = read_text(path), ""
+    if declared := _SEPARATOR_LINE.match(text):
+        text, separator = text[declared.end() :], declared[1]
+    if separator == "|":
+        text = text.replace("|", ";")
+    elif not re.search(r"[;\t]", text) and re.search(r'"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?"', text):
+        # Between commas, a number with a decimal comma is in quotes.
+        text, separator = re.sub(r'("[^"\n]*")|,', lambda found: found[1] or ";", text), ";"
+    lines = [line for line in text.replace('"', "").split("\n") if line.strip(" \t,;")]
     lines = [line for line in lines if not re.match(r"\s*[#%](\s|$)", line)]
     # Semicolons and tabs part the columns where the comma marks decimals.
-    if any(re.search(r"[;\t]", line.strip()) for line in lines):
+    if separator in (";", "\t", "|") or any(re.search(r"[;\t]", line.strip()) for line in lines):
         if any("," in line for line in lines) and any("." in line for line in lines):
             raise lk.FileFormatError(f"{path} is ambiguous, with both commas and points in its numbers")
         lines = [line.replace(",", ".").replace(";", ",") for line in lines]

@@ -10,6 +10,7 @@ from typing import Any
 import lmikit as lk
 from formulations.delay.files.logs import read_trace
 from formulations.delay.files.spec_keys import LOG_OPTIONS, TRACE_KEYS
+from formulations.delay.files.spec_values import plain_value
 from formulations.delay.network.streams import has_spacing_of
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
@@ -33,7 +34,8 @@ def spec_trace(table: dict[str, Any], folder: Path) -> DelayTrace | None:
     for key in rivals:
         if key in table:
             raise lk.LmiError(f"the trace gives the {law} switching law, so {key} contradicts it; remove one")
-    return read_trace(folder / table["trace"], **{name: table.get(f"trace_{name}") for name in LOG_OPTIONS})
+    options = {name: plain_value(f"trace_{name}", table.get(f"trace_{name}"), folder) for name in LOG_OPTIONS}
+    return read_trace(folder / table["trace"], **options)
 
 
 def fitted_to(trace: DelayTrace, problem: DelayProblem, table: dict[str, Any]) -> DelayProblem:

@@ -15,6 +15,8 @@ from formulations.delay.problem.loop import DelayProblem
 STACKS = ("gains", "input_gains")  # one matrix a mode
 _MATRICES = ("A", "B", "rates", "Q", "R")
 _DURATIONS = ("delays", "dwell_time", "period")
+# A script that works in floats writes these as 1.0.
+_WHOLE_NUMBERS = ("max_losses", "trace_time_column", "trace_delay_column")
 
 
 def plain_value(key: str, value: Any, folder: Path) -> Any:
@@ -23,6 +25,8 @@ def plain_value(key: str, value: Any, folder: Path) -> Any:
         return _matrix(value, key, folder, is_plant=key in ("A", "B"))
     if key in _DURATIONS:
         return _durations(value, key, folder)
+    if key in _WHOLE_NUMBERS and isinstance(value, float) and value.is_integer():
+        return int(value)
     return _uncertainty(value, folder) if key == "uncertainty" else value
 
 

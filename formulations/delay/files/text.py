@@ -14,6 +14,8 @@ from typing import Any
 import lmikit as lk
 
 _LARGEST_FILE = 2**30
+_DEEPEST = 32
+_TOO_DEEP = "has brackets that are nested too deeply; a matrix needs two levels, and a list of them three"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -78,10 +80,14 @@ def read_table(path: Path) -> dict[str, Any]:
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     try:
         table = json.loads(text, object_pairs_hook=_without_repeated_keys) if is_json else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise lk.FileFormatError(f"{path} {_TOO_DEEP}") from None
+    except ValueError as error:
         raise lk.FileFormatError(
             f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}{_hint(text, error)}"
         ) from None
+    if _is_too_deep(table):
+        raise lk.FileFormatError(f"{path} {_TOO_DEEP}")
     if not isinstance(table, dict):
         raise lk.FileFormatError(
             f"{path} must hold an object with named entries, not a {type(table).__name__}"
@@ -89,8 +95,20 @@ def read_table(path: Path) -> dict[str, Any]:
     return table
 
 
+def _is_too_deep(table: Any) -> bool:
+    level = [table]
+    for _ in range(_DEEPEST):
+        containers = [value for value in level if isinstance(value, dict | list)]
+        level = [
+            entry for value in containers for entry in (value.values() if isinstance(value, dict) else value)
+        ]
+    return bool(level)
+
+
 def _hint(text: str, error: Exception) -> str:
     found = re.search(r"line (\d+)", str(error))
+    if not found and "end of document" not in str(error):  # no line is at fault
+        return ""
     lines = text.split("\n")[: int(found[1])] if found else text.rstrip().split("\n")
     if "overwrite" in str(error):  # the error is at the value's end, which may be lines below its key
         lines = [line for line in lines if "=" in line.split("#")[0]]
@@ -105,4 +123,5 @@ def _hint(text: str, error: Exception) -> str:
         return "; write a matrix as [[1.5, 2], [3, 4]], with commas between entries, or quote MATLAB's form"
     if re.search(r"(?<!\d)\.\d|\d\.(?!\d)", line):
         return "; a decimal point needs a digit on each side, as in 0.5"
-    return "; use a decimal point, not a comma" if re.search(r"\d,\d", line) else ""
+    # Within brackets, a comma between digits parts two entries, and is not the cause.
+    return "; use a decimal point, not a comma" if re.search(r"[=:]\s*[-+]?\d+,\d", line) else ""
