@@ -67,7 +67,7 @@ def test_traces_as_saved(tmp_path, content, units):
         ("t;delay\n0.5;1,25\n1;2\n", "ms", "ambiguous together"),
         (TRACE.replace("30", "3O"), None, "line 3: the delay '3O'.*--lost"),
         (TRACE.replace("30", "-7"), None, "line 3: the delay is negative.*--lost"),
-        (TRACE.replace("time_s", "time"), "ms", "unit of the times.*--time-unit"),
+        (TRACE.replace("time_s", "time"), None, "unit of the times.*--time-unit"),
         ("seq,rtt_ms\n1,5\n2,6", "ms", "--period"),
         ("seq,time_ms\n1,5\n2,6", None, "--period"),
         ("t_s,rtt_min\n1,5\n2,6", None, "unit of the delays"),

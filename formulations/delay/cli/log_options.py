@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 LOG_OPTIONS: dict[str, dict] = {
-    "--unit": {"help": "of the log's columns, if the delays' header has none: s, ms, us, ns, min or h"},
+    "--unit": {"help": "of the log's columns, unless its header says: s, ms, us, ns, min or h"},
     "--time-unit": {"help": "of the log's times"},
     "--time-column": {"metavar": "NAME|NUMBER", "help": "the log's send times; columns count from 1"},
     "--delay-column": {"metavar": "NAME|NUMBER", "help": "the log's delays, or its receive times"},

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NoReturn
 
+from formulations.delay.files.logs import contents
 from formulations.delay.files.logs.names import PLAIN_DELAY, PLAIN_TIME, role, words, written_unit
 from formulations.delay.files.logs.request import Request, option
 from formulations.delay.files.logs.table import Table
@@ -28,11 +29,15 @@ def choose_columns(table: Table, request: Request) -> Choice:
     if time is not None and time == delay:
         request.fail(f"{table.label(time)} cannot be both the time and the delay")
     roles = [role(name) for name in table.names]
+    dated = contents.stamp_columns(table)
+    lone = dated[0] if len(dated) == 1 and roles[dated[0]] != "receive" else None
+    for k in dated:  # whatever their names
+        roles[k] = roles[k] if roles[k] in ("send", "receive") else "time"
     if delay is None:
-        delay = _delay(table, roles, time, request)
+        delay = _delay(table, roles, time if time is not None else lone, request)
     others = [k for k in range(len(roles)) if k != delay]
     if time is None:
-        time = _time(table, roles, others, request)
+        time = _time(table, roles, delay, lone, request)
     sequence = next((k for k in others if roles[k] == "sequence"), None)
     if time is not None and roles[time] in ("sequence", "counter") and request.time_unit is None:
         time, sequence = None, time
@@ -97,29 +102,36 @@ def _delay(table: Table, roles: list[str], time: int | None, request: Request) -
     _ambiguous(table, "delay", request)
 
 
-def _time(table: Table, roles: list[str], others: list[int], request: Request) -> int | None:
-    times = [k for k in others if roles[k] == "time"]
+def _time(table: Table, roles: list[str], delay: int, lone: int | None, request: Request) -> int | None:
+    """`lone` is the only column of time stamps, if there is one."""
+    others = [k for k in range(len(roles)) if k != delay]
+    times = [k for k in others if role(table.names[k]) == "time"]
     sends = [k for k in others if roles[k] == "send"]
     # Beside a time, "sent" may as well be a count, and "tx_ms" a duration.
     plain = [k for k in others if PLAIN_TIME & set(words(table.names[k]))]
     timed_sends, plain_times = [k for k in sends if k in plain], [k for k in times if k in plain]
-    dates = [k for k in others if words(table.names[k]) == ["date"]]
-    for found in (
-        timed_sends,
-        plain_times,
-        times,
-        sends,
-        dates,
-        [k for k in others if roles[k] == "receive"],
-    ):
-        if len(found) > 1:
-            _ambiguous(table, "time", request)
-        if found:
-            return found[0]
+    if lone in others:
+        # A clock in numbers is often the finer one, but "connect_time" is no clock.
+        named = timed_sends or plain_times or times or [k for k in sends if written_unit(table.names[k])]
+        clocks = [k for k in named if contents.rises(table, k, request)]
+        return clocks[0] if len(clocks) == 1 else lone
+    days = [k for k in contents.date_columns(table) if len(set(table.sample[k])) == len(table.sample[k])]
+    dates = [k for k in others if words(table.names[k]) == ["date"] or k in days]
+    arrivals = [k for k in others if roles[k] == "receive"]
+    if found := timed_sends or plain_times or times or sends or dates or arrivals:
+        return found[0] if len(found) == 1 else _send_time(table, delay, request)
     if len(others) == 1:
         name = table.names[others[0]]
         may_be_time = not name or written_unit(name) or request.time_unit or request.period is None
         return others[0] if may_be_time else None
     if others and request.period is None and not {"sequence", "counter"} & set(roles):
-        _ambiguous(table, "time", request)
+        return _send_time(table, delay, request)
     return None
+
+
+def _send_time(table: Table, delay: int, request: Request) -> int:
+    """Where the names leave a doubt, two times that differ by the delay settle it."""
+    sent = contents.send_column(table, delay, request)
+    if sent is None:
+        _ambiguous(table, "time", request)
+    return sent

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.delay.files.logs import scales
+from formulations.delay.files.logs import contents, scales
 from formulations.delay.files.logs.cells import LOST_WORDS, Column, require_one_decimal_mark
 from formulations.delay.files.logs.columns import Choice, choose_columns
 from formulations.delay.files.logs.names import role, words, written_unit
@@ -30,7 +30,8 @@ def read_table_packets(table: Table, request: Request) -> Packets:
     choice = choose_columns(table, request)
     lowered = [name.lower() for name in table.names]
     flags = [k for k, name in enumerate(lowered) if name in _FLAGS]
-    date = lowered.index("date") if "date" in lowered and not choice.is_receive else None
+    dates = [k for k, name in enumerate(lowered) if name == "date"] or contents.date_columns(table)
+    date = dates[0] if len(dates) == 1 and not choice.is_receive else None
     wanted = {k for k in (choice.time, choice.delay, choice.sequence, date, *flags) if k is not None}
     lines, cells = table.cells(sorted(wanted), request)
     delay = Column(cells[choice.delay], lines, "receive time" if choice.is_receive else "delay")
@@ -64,15 +65,15 @@ def read_table_packets(table: Table, request: Request) -> Packets:
 
 
 def _times(
-    table: Table, k: int, column: Column, shared: str | None, request: Request, may_be_lost: bool = False
+    table: Table, k: int, column: Column, request: Request, may_be_lost: bool = False, is_spare: bool = False
 ) -> tuple[np.ndarray, str]:
-    """The seconds in a column of times, and how they were read."""
+    """The seconds in a column of times, and how they were read. For `is_spare`, see `scales.time_unit`."""
     if has_stamps(column):
         return stamp_seconds(column, request, may_be_lost), f"{table.label(k)} as time stamps"
     values, unit = column.numbers(request, may_be_lost)
     if may_be_lost:
         values[values == -1] = np.nan
-    unit = scales.time_unit(values, unit or written_unit(table.names[k]), shared, table.label(k), request)
+    unit = scales.time_unit(values, unit or written_unit(table.names[k]), is_spare, table.label(k), request)
     return values / PER_SECOND[unit], f"{table.label(k)} in {unit}"
 
 
@@ -88,7 +89,7 @@ def _from_delays(table: Table, choice: Choice, time: Column, delay: Column, requ
     delays, source = values / PER_SECOND[unit], f"delays from {label} in {unit}"
     if choice.time is None:
         return Packets(None, delays, None, source)
-    times, how = _times(table, choice.time, time, None if written else request.unit, request)
+    times, how = _times(table, choice.time, time, request, is_spare=bool(written))
     kind = role(table.names[choice.time])
     if (
         kind == "other"
@@ -106,8 +107,8 @@ def _from_delays(table: Table, choice: Choice, time: Column, delay: Column, requ
 
 def _from_arrivals(table: Table, choice: Choice, time: Column, arrival: Column, request: Request) -> Packets:
     assert choice.time is not None
-    sent, how_sent = _times(table, choice.time, time, request.unit, request)
-    received, how = _times(table, choice.delay, arrival, request.unit, request, may_be_lost=True)
+    sent, how_sent = _times(table, choice.time, time, request)
+    received, how = _times(table, choice.delay, arrival, request, may_be_lost=True)
     delays = scales.difference(received, sent)
     if has_stamps(arrival) and sent[0] < DAY:  # the first packet may cross midnight
         delays = np.where(delays < -DAY / 2, scales.difference(received + DAY, sent), delays)

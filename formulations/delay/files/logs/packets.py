@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.delay.files.logs.request import Request, option
+from formulations.delay.files.logs.sequence import MOST_MISSING
 from formulations.delay.network.trace import DelayTrace
 
-_MOST_MISSING = 10_000_000
 _LONG_GAP = 10  # times the usual spacing
 
 
@@ -54,7 +54,7 @@ def as_trace(packets: Packets, request: Request) -> DelayTrace:
 
 def _lost_times(times: np.ndarray, numbers: np.ndarray, is_lost: np.ndarray, request: Request) -> np.ndarray:
     """Of packets that were marked as lost and did not come later after all, and of missing numbers."""
-    if np.ptp(numbers) > len(numbers) + _MOST_MISSING:
+    if np.ptp(numbers) > len(numbers) + MOST_MISSING:
         request.fail(
             f"the sequence numbers leap from {numbers.min()} to {numbers.max()}, too far for lost packets; "
             "rename the column if it does not count packets"

@@ -8,6 +8,7 @@ from pathlib import Path
 from formulations.delay.files.logs import irtt, ping, wireshark, workbook
 from formulations.delay.files.logs.delimited import read_table_packets
 from formulations.delay.files.logs.packets import Packets, as_trace
+from formulations.delay.files.logs.quoted import with_whole_rows
 from formulations.delay.files.logs.request import Request
 from formulations.delay.files.logs.table import find_table
 from formulations.delay.files.text import decoded, read_bytes
@@ -33,8 +34,7 @@ def read_trace(
     path : str or path
         A CSV or xlsx table, a Wireshark export, or the output of ping, fping or irtt.
     unit : str, optional
-        Of the delays (s, ms, us, ns, min or h), if the header has none. It then covers the times too,
-        unless they have their own.
+        Of the delays (s, ms, us, ns, min or h), and of the times unless they have their own.
     time_unit : str, optional
         Of the times.
     time_column, delay_column : str or int, optional
@@ -86,9 +86,11 @@ def _packets(request: Request) -> Packets:
     lines = _lines(request)
     if irtt.is_json(lines):
         return irtt.read_json(lines, request)
+    if fields := wireshark.table_of_fields(lines):
+        return wireshark.read_export(fields, request)
     if tool := ping.tool_of(lines):
         return ping.read_output(lines, tool, request)
-    table = find_table(lines, request)
+    table = find_table(with_whole_rows(lines, request), request)
     if wireshark.is_export(table):
         return wireshark.read_export(table, request)
     return read_table_packets(table, request)

@@ -28,14 +28,21 @@ def delay_unit(written: str | None, label: str, request: Request) -> str:
     return unit
 
 
-def time_unit(
-    values: np.ndarray, written: str | None, shared: str | None, label: str, request: Request
-) -> str:
-    """The times' unit. `shared` is the user's unit for both columns, which yields to epoch times."""
+def time_unit(values: np.ndarray, written: str | None, is_spare: bool, label: str, request: Request) -> str:
+    """The times' unit: their own, or else the user's unit for both columns, which yields to epoch times.
+
+    That unit `is_spare` if the delays have their own, so that the user may not have meant it for the times.
+    """
+    shared = request.unit
     own = _agreed(written, request.time_unit, "times", request)
     values = values[np.isfinite(values)]
     epoch = _epoch_unit(values)
-    if epoch and not own and shared != epoch and (not shared or _is_closely_spaced(values, epoch)):
+    if (
+        epoch
+        and not own
+        and shared != epoch
+        and (not shared or is_spare or _is_closely_spaced(values, epoch))
+    ):
         request.warn(
             f"the times ({label}) are read as {epoch} since 1970, by their size; "
             f"if they are not, give {option('time_unit')}"
@@ -46,6 +53,11 @@ def time_unit(
         request.fail(
             f"the unit of the times ({label}) is not stated; put it in the header, as in time_s, or give "
             f"{option('time_unit')}. If they only count the packets, name the column seq and give --period"
+        )
+    if is_spare and not own and not epoch:
+        request.warn(
+            f"the times ({label}) have no unit, so they are read in {unit}, the stated unit of the delays; "
+            f"to be sure, give {option('time_unit')}"
         )
     if epoch and epoch != unit:
         request.warn(

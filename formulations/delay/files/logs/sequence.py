@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+MOST_MISSING = 10_000_000
 _COUNTER_SIZES = (2**8, 2**12, 2**15, 2**16, 2**32)
 
 

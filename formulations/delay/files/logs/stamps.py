@@ -21,14 +21,32 @@ _STAMP = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _YEAR_LAST = re.compile(r"^\w{3} (\w{3} +\d+) (\d.*) (\d{4})$")  # as `date` prints it
+_COMPACT = re.compile(r"\d{8}T\d{6}")
+_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d{4}|\d\d?/\d\d?/\d\d")
 _DATE_FORMATS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%b %d %Y", "%d %b %Y")
 _DATE_FORMATS_IN_WORDS = ("%B %d %Y", "%d %B %Y", "%a %d %b %Y", "%d %b %y", "%b %d")
 
 
+def is_stamp(cell: str) -> bool:
+    """Whether a cell is a clock time, perhaps with a date. An address with a port, or a ratio, is not."""
+    return bool(_parts(cell) or _COMPACT.match(cell))
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date in figures, with no clock time."""
+    return bool(_DATE.fullmatch(cell))
+
+
 def has_stamps(column: Column) -> bool:
     """Whether the column holds dates or clock times, and not numbers."""
-    filled = (cell for cell in column.cells if cell.strip().lower() not in LOST_WORDS)
-    return bool(re.search(r"\d:\d\d|\d{8}T\d{6}", next(filled, "")))
+    first = next((cell for cell in column.cells if cell.strip().lower() not in LOST_WORDS), "")
+    return bool(re.search(r"\d:\d\d", first) or _COMPACT.search(first) or is_date(first.strip()))
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    found = _STAMP.fullmatch(cell) or _STAMP.fullmatch(_YEAR_LAST.sub(r"\1 \3 \2", cell))
+    # Without a fraction, 08:53 may be hours and minutes, or minutes and seconds.
+    return found if found and (found[1] or found[2] or len(found[4]) > 2) else None
 
 
 def stamp_seconds(column: Column, request: Request, may_be_lost: bool = False) -> np.ndarray:
@@ -52,9 +70,7 @@ def _iso_seconds(cell: str) -> float:
 def _other_seconds(cells: list[str], column: Column, rows: list[int], request: Request) -> np.ndarray:
     dates, clock, turn = [], [], DAY
     for row, cell in zip(rows, cells, strict=True):
-        found = _STAMP.fullmatch(cell) or _STAMP.fullmatch(_YEAR_LAST.sub(r"\1 \3 \2", cell))
-        # Without a fraction, 08:53 may be hours and minutes, or minutes and seconds.
-        if not found or not (found[1] or found[2] or len(found[4]) > 2):
+        if not (found := _parts(cell)):
             request.fail(
                 f"the {column.noun} {cell[:40]!r} is not a time such as 2025-10-09T08:53:20.5 or 08:53:20.5",
                 column.lines[row],

@@ -6,6 +6,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, zip_longest
 from operator import itemgetter
 
@@ -33,6 +34,14 @@ class Table:
     def label(self, column: int) -> str:
         """A column as a message names it."""
         return repr(self.names[column]) if self.names[column] else f"column {column + 1}"
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        """The cells of the first rows, column by column."""
+        lines = (line for line in islice(self.lines, self.first, None) if not _COMMENT.match(line))
+        rows = filter(None, (_trimmed(line, self.delimiter) for line in lines))
+        padded = [cells + [""] * len(self.names) for cells in islice(rows, _SAMPLE_LINES)]
+        return [[cells[k] for cells in padded] for k in range(len(self.names))]
 
     def cells(self, columns: list[int], request: Request) -> tuple[list[int], dict[int, list[str]]]:
         """Each row's line number, and the cells of these columns. The other columns are not kept."""
@@ -79,8 +88,11 @@ def _values(cells: list[str]) -> int:
 def _delimiter(sample: list[str]) -> str:
     """The one that leaves the most lines with two values. A comma is last, as it may be a decimal one."""
     scores = {d: sum(_values(_trimmed(line, d)) >= 2 for line in sample) for d in ";\t|, "}
-    if any(re.search(r":\d\d(\.\d+|[ A-Z]+\d{4})?,", line) for line in sample) and scores[","]:
-        scores[" "] = 0  # the space lies within a time stamp
+    for d in ";\t|,":
+        if scores[d] and any(
+            " " in cell and _STAMP.fullmatch(cell) for line in sample for cell in _trimmed(line, d)
+        ):
+            scores[" "] = 0  # the space lies within a time stamp
     commas = scores.pop(",")
     best = max(scores, key=scores.__getitem__)
     if scores[best] and 2 * scores[best] >= commas:
@@ -150,11 +162,35 @@ def find_table(lines: list[str], request: Request) -> Table:
     if width == 1 and sum(_values(cells) == 2 for cells in rows) >= 2:  # most packets were lost
         width = 2
     names = _names(above, delimiter, width)
+    if _are_columns_stated(request):  # a logger may gain columns as it runs
+        width = max(width, _final_width(lines, delimiter))
     if width > max(len(names), 2) and (names or request.delay_column is None):
-        request.fail(
-            f"rows have {width} fields, and no header names them all; name the columns, or without a header "
-            "give --time-column and --delay-column. If the numbers have decimal commas, separate the "
-            "columns with semicolons",
-            filled[start] + 1,
-        )
+        _check_unnamed_fields(rows, width, len(names), delimiter, request, filled[start] + 1)
     return Table(lines, delimiter, filled[start], names + [""] * (width - len(names)))
+
+
+def _are_columns_stated(request: Request) -> bool:
+    return request.delay_column is not None and (
+        request.time_column is not None or request.period is not None
+    )
+
+
+def _final_width(lines: list[str], delimiter: str) -> int:
+    last = islice((line for line in reversed(lines) if line.strip() and not _COMMENT.match(line)), 2)
+    return min(len(_trimmed(line, delimiter)) for line in last)
+
+
+def _check_unnamed_fields(
+    rows: list[list[str]], width: int, named: int, delimiter: str, request: Request, line: int
+) -> None:
+    """Rows are wider than the header. That is read only on the user's word, as the columns may be shifted."""
+    fact = f"rows have {width} fields, and " + (
+        f"the header names {named}" if named else "there is no header"
+    )
+    may_be_decimals = delimiter == "," and not any("." in cell for cells in rows for cell in cells)
+    commas = ". If the numbers have decimal commas, separate the columns with semicolons" * may_be_decimals
+    if not _are_columns_stated(request):
+        request.fail(f"{fact}; name every column, or give --time-column and --delay-column{commas}", line)
+    if may_be_decimals and (widths := list(map(len, rows))) != sorted(widths):
+        request.fail(f"{fact}, but some rows have fewer{commas}", line)
+    request.warn(f"{fact}; the names are taken as those of the first columns{commas}")

@@ -21,4 +21,4 @@ def sheet_lines(data: bytes, request: Request) -> list[str]:
         request.fail(f"it is neither text nor a readable workbook ({error}); save it as CSV")
     if len(sheets) > 1:
         request.warn(f"only the sheet {sheets[0].name!r} is read; to read another, save that one as CSV")
-    return ["\t".join([str(cell).replace("\t", " ") for cell in row]) for row in rows]
+    return ["\t".join([str(cell).replace("\t", " ").replace("\n", " ") for cell in row]) for row in rows]
