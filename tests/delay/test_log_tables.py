@@ -38,6 +38,7 @@ def assert_all_read(trace):
             "tag;uhr;rtt_ms",
             lambda t, ms: f"{datetime(2026, 2, 20, 23, 59, 56) + t * SECOND:%d.%m.%Y;%X};{ms}",
         ),
+        ("data;nó;rtt_ms", lambda t, ms: f"14/05/2026 09:30:0{t},5;gw;{ms},0"),
         ("logged,t_s,rtt_ms", lambda t, ms: f"2026-02-03 09:30:00,{t},{ms}"),
         ("when,rtt_ms,x", lambda t, ms: f'"Feb 3, 2026 09:30:0{t}.25 UTC",{ms},1'),
     ],
@@ -57,6 +58,11 @@ def test_a_lone_column_of_dates_is_the_time(tmp_path, header, row):
 )
 def test_the_earlier_of_two_times_is_the_send_time(tmp_path, header, row):
     assert_all_read(read(tmp_path, header, row))
+
+
+def test_dates_without_a_clock(tmp_path):
+    trace = read(tmp_path, "dag,node,rtt_ms", lambda t, ms: f"2026-02-1{t},gw,{ms}")
+    assert (len(trace.times), trace.spacing) == (5, 2 * 86400)
 
 
 def test_two_unrelated_times_stay_ambiguous(tmp_path):

@@ -112,6 +112,16 @@ def test_a_line_that_was_cut_short_gives_no_delay(tmp_path):
     assert_arrived(read(tmp_path, [*linux()[:5], "64 bytes from h: icmp_seq=8 ttl=60 ti"]), [0, 3, 4, 7])
 
 
+def test_colours_are_passed_over(tmp_path):
+    assert_arrived(read(tmp_path, [f"\x1b[32m{line}\x1b[0m" for line in linux()]))
+
+
+def test_irtt_counts_packets_and_not_bytes(tmp_path):
+    replies = [f"seq={k} rtt={ms}ms rd=1ms sd=2ms ipdv=n/a" for k, ms in ARRIVED.items()]
+    counts = ["  packets sent/received: 9/4 (55.56% loss)", "  bytes sent/received: 540/240"]
+    assert_arrived(read(tmp_path, ["[Connecting] connecting to h", *replies, *counts]))
+
+
 def test_a_run_with_no_reply_is_all_lost(tmp_path):
     outage = [linux()[0], "3 packets transmitted, 0 received, 100% packet loss, time 2000ms"]
     trace = read(tmp_path, linux() + outage + linux())
@@ -235,9 +245,10 @@ def test_a_failure_to_transmit_starts_no_run(tmp_path):
     assert_arrived(read(tmp_path, lines))
 
 
-def test_windows_lines_that_were_filtered_out_are_missed(tmp_path):
+def test_windows_lines_that_were_filtered_out_count_as_lost(tmp_path):
     with pytest.warns(UserWarning, match="summary counts 9 packets sent and 4 received.*show 4 and 4"):
-        read(tmp_path, [line for line in windows("cp936") if "超时" not in line], "cp936")
+        trace = read(tmp_path, [line for line in windows("cp936") if "超时" not in line], "cp936")
+    assert (trace.lost, trace.max_losses) == (5, 5)
 
 
 def test_two_hosts_are_refused_in_any_language(tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 
 from formulations.delay.files.logs import irtt, ping, wireshark, workbook
@@ -15,6 +16,8 @@ from formulations.delay.files.text import decoded, read_bytes
 from formulations.delay.files.units import as_seconds, as_unit
 from formulations.delay.network.trace import DelayTrace
 from formulations.inputs import as_number
+
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")  # a terminal's codes, whose digits would be read as counts
 
 
 def read_trace(
@@ -79,7 +82,7 @@ def _lines(request: Request) -> list[str]:
         return workbook.sheet_lines(data, request)
     if data.startswith(wireshark.CAPTURE_SIGNATURES):
         request.fail("it is a packet capture; in Wireshark, use Export Packet Dissections, As CSV")
-    return decoded(data, request.path).split("\n")
+    return _COLOUR.sub("", decoded(data, request.path)).split("\n")
 
 
 def _packets(request: Request) -> Packets:

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 FPING_LIST = re.compile(r"\S+(?: \(\S+\))? +:((?: (?:[0-9]+(?:\.[0-9]+)?(?:e\+[0-9]+)?|-))+) *")
-_SENT_AND_RECEIVED = re.compile(r"(?:xmt/rcv/%\w+ =|sent/received:) ([0-9]{1,15})/([0-9]{1,15})")
+_SENT_AND_RECEIVED = re.compile(r"(?:xmt/rcv/%\w+ =|packets sent/received:) ([0-9]{1,15})/([0-9]{1,15})")
 _WINDOWS_COUNTS = re.compile(r"[^=]*" + r"= ?([0-9]{1,15})(?![0-9])[^=]*" * 3)
 _SHARE = re.compile(r"(?<![0-9])[0-9]+(?:[.,][0-9]+)? ?%|%[0-9]+|(?=, \w+ [0-9]+ ?ms)")
 _COUNT = re.compile(r"(?<![\w.:/+])[0-9]{1,15}(?![0-9:/]|\.[0-9])", re.ASCII)

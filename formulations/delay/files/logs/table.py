@@ -13,9 +13,10 @@ from operator import itemgetter
 from formulations.delay.files.logs.cells import LOST_WORDS, QUANTITY
 from formulations.delay.files.logs.names import role, words
 from formulations.delay.files.logs.request import Request
+from formulations.delay.files.logs.stamps import is_date
 from formulations.delay.files.units import UNITS
 
-_STAMP = re.compile(r"[\w ,./-]{0,30}?\d:\d\d(:\d\d)?(\.\d+)?( ?[A-Za-z]{1,5})?( ?[+-]\d\d:?\d*| \d{4})?")
+_STAMP = re.compile(r"[\w ,./-]{0,30}?\d:\d\d(:\d\d)?([.,]\d+)?( ?[A-Za-z]{1,5})?( ?[+-]\d\d:?\d*| \d{4})?")
 _COMMENT = re.compile(r"\s*#(?!(N/A|[A-Z/0]+[!?]|#{3,})($|[,;\t|]))")  # a spreadsheet's error is a cell
 _SPACE_IN_STAMP = re.compile(r"(?<=[-/]\d\d) (?=\d\d:\d\d)")
 _SAMPLE_LINES = 200
@@ -117,6 +118,8 @@ def _first_row(rows: list[list[str]]) -> int | None:
         if _values(cells) >= (2 if header is None else 1):
             return k
         if QUANTITY.fullmatch(cells[0]) or (cells[0][:1].isdigit() and _values(cells[:1]) and k):
+            return k
+        if k and all(_values(row) and any(map(is_date, row)) for row in rows[k : k + 2]):
             return k
         if is_narrow and cells[0].lower() in LOST_WORDS:
             return k

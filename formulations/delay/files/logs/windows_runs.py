@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from formulations.delay.files.logs.runs import Line, Run, delays_of, disagreement
+from formulations.delay.files.logs.sequence import MOST_MISSING
 from formulations.delay.files.logs.summaries import Summary, windows_summary
 
 # These only spare a warning: a message in other words counts as a loss too.
@@ -42,10 +43,10 @@ def windows_runs(lines: list[Line]) -> list[Run]:
         if not delay and text.endswith((":", "：")) and re.search(r"\d", text) and evidence[k + 1]
     ]
     runs = []
-    for start, end in pairwise([0, *starts, len(lines)]):
-        has_header = start in starts[:1] or start > 0
+    for part, (start, end) in enumerate(pairwise([0, *starts, len(lines)])):
+        has_header = part > 0
         # Above the first header, text is a title unless there are packets beside it.
-        if end > start and (has_header or _Evidence.SURE in evidence[start:end]):
+        if has_header or _Evidence.SURE in evidence[start:end]:
             found = _HOST.search(lines[start][4]) if has_header else None
             runs.append(_run(lines[start:end], evidence[start:end], found[0] if found else None))
     return [run for run in runs if len(run.numbers)]
@@ -87,8 +88,14 @@ def _counted(lines: list[Line], evidence: list[_Evidence], summary: Summary) -> 
     delivered = sum(bool(line[2]) for line in packets)
     # Windows counts a router's "unreachable" as received. Such a line has the router's address.
     from_routers = sum(not line[2] and bool(re.search(r"\d", line[4])) for line in packets)
-    agrees = len(packets) == summary.sent and delivered <= summary.received <= delivered + from_routers
-    return packets, "" if agrees else disagreement(summary, len(packets), delivered)
+    has_all_replies = delivered <= summary.received <= delivered + from_routers
+    unlisted = summary.sent - len(packets)
+    if has_all_replies and not unlisted:
+        return packets, ""
+    doubt = disagreement(summary, len(packets), delivered)
+    if has_all_replies and 0 < unlisted <= MOST_MISSING:
+        return packets + [("", "", "", "", "")] * unlisted, f"{doubt}. The rest count as lost, in one burst"
+    return packets, doubt
 
 
 def _uncounted(lines: list[Line], evidence: list[_Evidence]) -> tuple[list[Line], str]:

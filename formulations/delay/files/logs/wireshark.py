@@ -105,13 +105,14 @@ def _times(column: Column, label: str, request: Request) -> tuple[np.ndarray, st
         # On Windows the zone's name is spelled out, as in "W. Europe Standard Time".
         cells = [re.sub(r"(?<=\.\d{9}) \D+$", "", cell) for cell in column.cells]
         return stamp_seconds(replace(column, cells=cells), request), f"times from {label} as time stamps"
-    unit = request.time_unit or "s"
-    return column.numbers(request)[0] / PER_SECOND[unit], f"times from {label} in {unit}"
+    values = column.numbers(request)[0]
+    unit = scales.time_unit(values, None, False, label, replace(request, unit="s"))
+    return values / PER_SECOND[unit], f"times from {label} in {unit}"
 
 
 def _delay_unit(table: Table, delay: int, is_ping: bool, request: Request) -> str:
     name = table.names[delay]
-    written = _FIELD_UNITS.get(name) or written_unit(name, minutes=False)
+    written = _FIELD_UNITS.get(name.lower()) or written_unit(name, minutes=False)
     if written is None and request.unit is None and is_ping and name.lower() == "response time":
         request.warn(
             f"{name!r} is read in ms, Wireshark's unit for ping; if it is not, give {option('unit')}"

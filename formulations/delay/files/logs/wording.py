@@ -40,10 +40,13 @@ def ping_wording(lines: list[str]) -> Wording | None:
 def _reply(line: str) -> re.Match[str] | None:
     if line.startswith("#") or not _SIGN_OF_PING.search(line) or not (reply := _REPLY.match(line)):
         return None
+    if reply[2] == "ms":
+        return reply
     # Windows' reply over IPv6 has one field, and so has an error, as in "icmp_seq=5 Host Unreachable".
     is_only_field = line.count("=") + line.count("<") == 1
     is_error = is_only_field and (reply[1].endswith("eq") or line[reply.end() :].strip())
-    return None if is_error and reply[2] != "ms" else reply
+    has_address = ":" in reply[1]
+    return reply if has_address and not is_error else None
 
 
 def _counter(heads: list[list[tuple[str, str]]]) -> str | None:
