@@ -29,7 +29,7 @@ def test_the_constant_limit_of_a_period():
 
 def test_no_answer_names_what_to_try():
     assert "--method wirtinger-refined" in delay.analyze(replace(SCALAR, delays=[0, 1.5])).reason
-    assert "design finds new ones" in delay.analyze(replace(SCALAR, delays=[0, 1.6])).reason
+    assert "try other gains" in delay.analyze(replace(SCALAR, delays=[0, 1.6])).reason
     assert not delay.analyze(SCALAR, alpha=0.01).advice
 
 

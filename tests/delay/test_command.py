@@ -37,7 +37,10 @@ def test_stored_results_open_whole(sample, tmp_path):
     delay.save_result(result, tmp_path / "again.json")
     assert delay.verify_file(tmp_path / "again.json", exact=True)
     before, after = (json.loads(path.read_text()) for path in (sample, tmp_path / "again.json"))
-    assert after.pop("version") == 2 >= before.pop("version")
+    if before["version"] == 2 and result.certificate.is_sampled:  # its overshoot came from a grid
+        assert "corrected" in after["reason"] and before.pop("overshoot") != after["overshoot"]
+        del before["reason"]
+    assert after.pop("version") == 3 >= before.pop("version")
     before.pop("assumptions", None)  # wording
     for estimate in before.keys() & {"ceiling", "overshoot", "breaking_error", "cost_floor"}:
         now, then = (table.pop(estimate) or 0.0 for table in (after, before))

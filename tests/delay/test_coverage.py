@@ -109,7 +109,7 @@ def sampled_chain(rates, seed, spacing, delays, duration=200):
 def test_jumps_between_two_rows_are_allowed_for():
     rates, delays = np.array([[-2, 2, 0], [3, -5, 2], [0, 4, -4.0]]), [0.04, 0.1, 0.29]
     problem = delay.DelayProblem([[0]], [1], [0.02, 0.07, 0.15, 0.3], rates=rates, gains=[-2, -2, -5.5])
-    result = delay.analyze(problem, alpha=0.5)
+    result = delay.analyze(problem, alpha=0.05)
     for seed, spacing in enumerate([0.05, 0.05, 0.2, 0.5]):
         coverage = delay.covers(result, sampled_chain(rates, seed, spacing, delays))
         assert coverage and coverage.overshoot is None and "no proof" in coverage.notes[0]

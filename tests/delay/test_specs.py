@@ -211,3 +211,12 @@ def test_a_spec_describes_its_log(tmp_path):
     spec = SPEC + 'trace = "t.csv"\ntrace_delay_column = 2\ntrace_period = "500 ms"\ntrace_lost = 999'
     with pytest.warns(UserWarning, match="no period.*continuously updated.*1 lost"):
         assert delay.load_spec(written(tmp_path, "spec.toml", spec)).dwell_time == 1
+
+
+@pytest.mark.parametrize("latency", [0, 0.04])
+def test_a_constant_latency_needs_a_period(tmp_path, latency):
+    spec = SPEC.replace("0.02, 0.07, 0.3", f"{latency}, {latency}") + 'gains = "[-9 -1]"\n'
+    problem = delay.load_spec(written(tmp_path, "spec.toml", spec + 'period = "100 ms"'))
+    assert (problem.delays.tolist(), problem.gains.tolist()) == ([latency, latency], [[[-9, -1]]])
+    with pytest.raises(lk.LmiError, match="delays must increase"):
+        delay.load_spec(written(tmp_path, "spec.toml", spec))

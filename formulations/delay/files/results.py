@@ -11,7 +11,7 @@ from typing import Any
 
 import lmikit as lk
 from formulations.delay.files.specs import saved_problem
-from formulations.delay.files.stated_figures import corrections, misstatement
+from formulations.delay.files.stated_figures import corrections, misstatement, with_checked_margin
 from formulations.delay.files.text import read_table
 from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION
 from formulations.delay.problem.loop import DelayProblem
@@ -84,7 +84,7 @@ def load_result(path: str | os.PathLike[str]) -> DelayResult:
     if result.certificate is None:
         return replace(result, status=lk.Status.UNKNOWN) if result.is_guaranteed else result
     verdict = verify(result)
-    result = replace(result, margin=verdict.margin)
+    result = with_checked_margin(result, table, verdict.margin)
     if verdict:
         return replace(result, reason="; ".join(filter(None, [result.reason, *corrections(result, table)])))
     if verdict.margin is not None and not result.is_guaranteed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from formulations.delay.problem.rounding import rounded
@@ -41,13 +42,20 @@ def misstatement(result: DelayResult, table: dict[str, Any]) -> str:
         if not _follows(key, table[key], derived, result):
             return f"the file states {key} = {table[key]}, but its problem and certificate give {derived}"
     stated, derived = table.get("assumptions"), result.assumptions
-    if table["version"] < _FIRST_WITH_PROVED_FIGURES and isinstance(stated, list):
-        derived = derived[:1] + [
-            sentence for sentence in derived[1:] if sentence in stated
-        ]  # some came later
-    if table["version"] > 1 and stated != derived:
+    if table["version"] < _FIRST_WITH_PROVED_FIGURES:  # it may lack the sentences that came later
+        if stated is None:
+            return ""
+        derived = derived[:1] + [each for each in derived[1:] if isinstance(stated, list) and each in stated]
+    if stated != derived:
         return f"the file states other assumptions than its certificate has: {'; '.join(result.assumptions)}"
     return ""
+
+
+def with_checked_margin(result: DelayResult, table: dict[str, Any], margin: float | None) -> DelayResult:
+    """The file's own margin stays where the check confirms it, so that a result is read as it was saved."""
+    stated = table.get("margin")
+    is_confirmed = stated is not None and _follows("margin", stated, margin, result)
+    return replace(result, margin=stated if is_confirmed else margin)
 
 
 def corrections(result: DelayResult, table: dict[str, Any]) -> list[str]:

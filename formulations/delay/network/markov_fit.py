@@ -10,7 +10,7 @@ import numpy as np
 _FEWEST_STAYS = 8  # in a mode, for a test to say anything
 _KOLMOGOROV = 1.8  # over the root of the count: the gap that chance exceeds three times in a thousand
 _SIGMAS = 3.5
-_ODDS = 1e3  # against the longest stay, by chance
+_ODDS = 1e3  # against a true chain failing on its counts, and again on its longest stay
 
 
 def markov_misfit(modes: np.ndarray, times: np.ndarray, rates: np.ndarray) -> str:
@@ -76,7 +76,7 @@ def _wrong_counts(modes: np.ndarray, chances: np.ndarray) -> str:
     rows = seen.sum(axis=1, keepdims=True)
     surprise = rel_entr(seen, expected) + rel_entr(rows - seen, np.maximum(rows - expected, 1e-9))
     np.fill_diagonal(surprise, 0.0)  # the stays have tests of their own
-    if surprise.max() <= np.log(100 * seen.size):
+    if surprise.max() <= np.log(_ODDS * seen.size):
         return ""
     i, j = np.unravel_index(surprise.argmax(), seen.shape)
     return (

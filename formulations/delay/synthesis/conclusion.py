@@ -209,7 +209,7 @@ def _plant_at_fault(inquiry: Inquiry) -> str:
         rate, where = slowest_constant_delay(problem)
         if rate <= alpha:
             behaviour = f"decays at only {rate:.4g} /s" if rate > 0 else "is not stable"
-            return f"with these gains the loop {behaviour} at {where}; design finds new ones"
+            return f"with these gains the loop {behaviour} at {where}; try other gains"
     return ""
 
 
