@@ -17,10 +17,9 @@ from lmikit.conic.cones import Cones
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.rotated import as_products
 from lmikit.solvers.protocol import Solver
+from lmikit.solvers.selection import require_settings
 from lmikit.solving.raw import solve
-from lmikit.solving.recentring import is_close
-from lmikit.solving.result import ConicSolution, Status
-from lmikit.solving.selection import require_settings
+from lmikit.solving.result import ConicSolution, Status, is_close
 
 
 class CheckedSolver(SCS):

@@ -30,9 +30,9 @@ class Stretch:
 
     cones: Cones
     rows: np.ndarray
-    axes: tuple[np.ndarray, ...]  # for each block
-    across: tuple[np.ndarray, ...]
-    is_full: bool
+    axes: tuple[np.ndarray, ...] = ()  # for each block
+    across: tuple[np.ndarray, ...] = ()
+    is_full: bool = False
 
     @property
     def decades(self) -> float:
@@ -82,27 +82,10 @@ def stretch_to_centre(cones: Cones, point: np.ndarray, is_dual: bool, axes_only:
     return Stretch(cones, weights, tuple(axes), tuple(across), is_full=not axes_only)
 
 
-@dataclass(frozen=True, eq=False)
-class Centring:
-    """The outer problem's x is origin + basis·x̃."""
-
-    problem: ConicProblem
-    stretch: Stretch
-    origin: np.ndarray
-    basis: np.ndarray | sp.sparray
-    size: float  # by which the constant was divided
-    dual_scale: float
-
-    def outer_x(self, x: np.ndarray, constant: float = 1.0) -> np.ndarray:
-        """With a constant of 0, x is a direction."""
-        return constant * self.origin + self.basis @ x
-
-    def outer_y(self, y: np.ndarray) -> np.ndarray:
-        return self.stretch.of_dual(y) * self.dual_scale
-
-
-def centred(problem: ConicProblem, stretch: Stretch, origin: np.ndarray | None) -> Centring:
-    """With no origin, the constant is made as small as the variables can make it."""
+def centred(
+    problem: ConicProblem, stretch: Stretch, origin: np.ndarray | None
+) -> tuple[ConicProblem, np.ndarray, np.ndarray, Stretch, float, float]:
+    """The fields of `Coordinates`. With no origin, the constant is made as small as the variables can."""
     basis, A = (_orthonormal_columns if stretch.is_full else _unit_columns)(problem, stretch)
     x = np.zeros(len(problem.c)) if origin is None else origin
     b = stretch.of_slacks(problem.b - problem.A @ x)
@@ -111,7 +94,7 @@ def centred(problem: ConicProblem, stretch: Stretch, origin: np.ndarray | None) 
         x, b = basis @ step, b - A @ step
         b *= abs(b).max() > _IN_RANGE * before
     size = abs(b).max() if b.any() else 1.0
-    A, b, c = sp.csc_array(A), b / size, basis.T @ problem.c
+    A, b, c = sp.csc_array(A), b / size, problem.c @ basis if stretch.is_full else problem.c * basis
     cost = abs(c).max() if c.any() else 1.0
     boost = _boost_of_faint_members(problem.cones, A, b)
     A.data *= boost[A.indices]
@@ -119,9 +102,9 @@ def centred(problem: ConicProblem, stretch: Stretch, origin: np.ndarray | None) 
     if problem.structure is not None and not stretch.is_full:
         starts = problem.cones.psd_starts
         axes = tuple(axis * np.sqrt(boost[start]) for axis, start in zip(stretch.axes, starts, strict=False))
-        structure = problem.structure.scaled(axes, basis.diagonal())
+        structure = problem.structure.scaled(axes, basis)
     inner = replace(problem, c=c / cost, A=A, b=b * boost, structure=structure)
-    return Centring(inner, replace(stretch, rows=stretch.rows * boost), x, basis * size, size, cost)
+    return inner, x, basis * size, replace(stretch, rows=stretch.rows * boost), size, cost
 
 
 def _boost_of_faint_members(cones: Cones, A: sp.csc_array, b: np.ndarray) -> np.ndarray:
@@ -132,11 +115,11 @@ def _boost_of_faint_members(cones: Cones, A: sp.csc_array, b: np.ndarray) -> np.
     return np.maximum(_FAINT * _inverse(largest), 1.0)[cones.member_of_row]
 
 
-def _unit_columns(problem: ConicProblem, stretch: Stretch) -> tuple[sp.sparray, sp.sparray]:
+def _unit_columns(problem: ConicProblem, stretch: Stretch) -> tuple[np.ndarray, sp.sparray]:
     """The basis and the new A, which stays sparse."""
     A = sp.diags_array(stretch.rows) @ problem.A
-    basis = sp.diags_array(_inverse(abs(A).max(axis=0).toarray().ravel()))
-    return basis, A @ basis
+    basis = _inverse(abs(A).max(axis=0).toarray().ravel())
+    return basis, A @ sp.diags_array(basis)
 
 
 def _orthonormal_columns(problem: ConicProblem, stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:

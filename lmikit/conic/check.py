@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from lmikit.conic.cones import all_definite
+from lmikit.conic.coordinates import Coordinates
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.scaling import Scaling
-from lmikit.conic.violation import Slack, unit_when_huge, violation
+from lmikit.conic.violation import ROUND_OFF_OF_TERMS, Slack, unit_when_huge, violation, violation_of_rest
 from lmikit.errors import LmiError
 
 _EPSILON = float(np.finfo(float).eps)
@@ -19,7 +20,8 @@ _EPSILON = float(np.finfo(float).eps)
 _MARGIN_OVER_VIOLATION = 1e3
 _LEAST_TOLERANCE, _SHARE_OF_DEMAND = 1e-13, 1e-3
 _NOISE_LEVELS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14)  # of a variable, in equilibrated units
-_SHARE_WHEN_NIL = 1e-2  # of its own terms or its unit, as which an objective of zero counts
+_UNSUSPICIOUS = 1e-12  # of terms that cancel: a miss that is not worth a second look
+_SHARE_WHEN_NIL = 1e-2  # of its unit, as which an objective of zero counts
 _DISCERNIBLE = 3.0  # times its doubt, from which an objective can be told from zero
 
 
@@ -106,17 +108,35 @@ class Checker:
         problem = self._problem
         return problem.b - problem.A @ x, abs(problem.b) + self._absolute @ abs(x)
 
-    def _violation(self, x: np.ndarray, has_floor: bool) -> float:
+    def _scaled_slack(self, x: np.ndarray) -> Slack:
         unit = self._scaling.rows * self._scaling.constant
         value, magnitude = self._slack(x)
-        slack = Slack(value * unit, magnitude * unit, abs(self._problem.b) * unit)
+        return Slack(value * unit, magnitude * unit, abs(self._problem.b) * unit)
+
+    def _violation(self, x: np.ndarray, has_floor: bool) -> float:
+        slack = self._scaled_slack(x)
         if not np.isfinite(slack.magnitude).all():
             return math.inf
         return violation(self._problem.cones, slack, self._tolerances.feasibility, has_floor)
 
+    def _violation_of_rest(self, x: np.ndarray, share: float, is_by_axis: bool) -> float:
+        floor = min(share / self._tolerances.feasibility, 1.0)
+        return violation_of_rest(self._problem.cones, self._scaled_slack(x), floor, is_by_axis)
+
     def primal_residual(self, x: np.ndarray) -> float:
         """Enough for an optimum, whose dual point shows what a violation could gain."""
-        return self._violation(x, has_floor=True)
+        worst = self._violation(x, has_floor=True)
+        return (
+            worst
+            if worst in (0, math.inf)
+            else max(worst, self._violation_of_rest(x, ROUND_OFF_OF_TERMS, False))
+        )
+
+    def may_hide_conflict(self, x: np.ndarray) -> bool:
+        """Whether an inequality is missed by little against its terms, but much against what they leave."""
+        if self._strict.all():
+            return False
+        return self._violation_of_rest(x, _UNSUSPICIOUS, is_by_axis=True) > self._tolerances.feasibility
 
     def own_residual(self, x: np.ndarray) -> float:
         """Against the constraints' own terms alone, however small they are."""
@@ -133,7 +153,7 @@ class Checker:
         leeway = min(feasibility, _SHARE_OF_DEMAND * self._least_demand)
         tolerance = max(leeway / sizes.max(initial=1.0), min(_LEAST_TOLERANCE, feasibility))
         if self.own_residual(x) <= tolerance:
-            return True
+            return self._violation_of_rest(x, ROUND_OFF_OF_TERMS, is_by_axis=False) <= feasibility
         if self.primal_residual(x) > feasibility:
             return False
         counts = {np.count_nonzero(sizes < noise): noise for noise in _NOISE_LEVELS}
@@ -166,31 +186,41 @@ class Checker:
             return False
         return bool(self._strict.all()) or self.holds(x)
 
-    def residuals(self, x: np.ndarray, y: np.ndarray | None, settles_for_zero: bool = False) -> Residuals:
-        """The errors of a pair whose y lies in the dual cone.
+    def residuals(
+        self, x: np.ndarray, y: np.ndarray | None, units: Coordinates, may_be_nil: bool = False
+    ) -> Residuals:
+        """The errors of a pair whose y lies in the dual cone. `units` are those of the solve.
 
-        The gap is relative to the objective, which zero cannot be. An objective that cannot be told from zero
-        is measured against its own terms instead, and with `settles_for_zero` against its equilibrated unit.
+        The gap is relative to the objective, which zero cannot be. With `may_be_nil`, an objective that
+        cannot be told from zero is measured against its unit instead.
         """
         problem, scaling = self._problem, self._scaling
         if y is None:
             return Residuals(self.primal_residual(x))
         error = problem.A.T @ y + problem.c
-        to_scaled = scaling.columns * scaling.cost
-        magnitude = self._absolute.T @ abs(y) * to_scaled
-        dual = (abs(error) * to_scaled + 4 * _EPSILON * magnitude) / unit_when_huge(magnitude)
-        primal_value, dual_value = problem.c @ x, -problem.b @ y
+        pull = self._absolute.T @ abs(y)
+        to_scaled = [scaling.columns * scaling.cost]
+        if not units.origin.any():  # units that are fitted around a point can shrink a variable out of sight
+            to_scaled.append(units.basis / (units.size * units.dual_scale))
+        dual = min(
+            ((abs(error) + 4 * _EPSILON * pull) * unit / unit_when_huge(pull * unit)).max(initial=0.0)
+            for unit in to_scaled
+        )
+        slack, own_terms = problem.b - problem.A @ x, float(abs(problem.c) @ abs(x))
         # Residuals that are small in themselves can still move the objective when x or y is large.
-        outside = problem.cones.shortfall((problem.b - problem.A @ x) * scaling.rows) / scaling.rows
-        doubt = max(abs(primal_value - dual_value), abs(error @ x), abs(outside @ y))
-        unit = 1 / (scaling.cost * scaling.constant)
-        size = max(abs(primal_value), _SHARE_WHEN_NIL * min(float(abs(problem.c) @ abs(x)), unit))
-        if settles_for_zero and abs(primal_value) <= _DISCERNIBLE * doubt:
-            size = max(size, _SHARE_WHEN_NIL * unit)
-        if (objective := abs(primal_value + problem.offset)) > _DISCERNIBLE * doubt:
-            size = min(size, objective)
-        gap = float(doubt) / max(float(size), 1e-300)
-        return Residuals(self.primal_residual(x), float(dual.max(initial=0.0)), gap)
+        doubt = max(abs(problem.c @ x + problem.b @ y), abs(error @ x))
+        if units.origin.any():  # then x is large only if it is far from there
+            doubt = min(doubt, abs(slack @ y) + abs(error) @ (abs(x - units.origin) + units.basis))
+        outside = problem.cones.shortfall(slack * scaling.rows) / scaling.rows
+        doubt = float(max(doubt, abs(outside @ y), _EPSILON * (own_terms + abs(problem.offset))))
+        objective, unit = abs(problem.objective(x)), units.dual_scale * units.size
+        size = min(objective, max(own_terms, _SHARE_WHEN_NIL * unit))  # a large offset earns no leeway
+        if objective <= _DISCERNIBLE * doubt:
+            terms = own_terms + float(pull @ abs(x))
+            nil = _SHARE_WHEN_NIL * unit if may_be_nil else _UNSUSPICIOUS / self._tolerances.gap * terms
+            # What large terms leave may be zero, or lost in them. Only the user's own unit can tell.
+            size = max(size, min(nil, _SHARE_WHEN_NIL) if terms > 1e3 * doubt else nil)
+        return Residuals(self.primal_residual(x), float(dual), doubt / max(size, 1e-300))
 
     def is_optimal(self, residuals: Residuals) -> bool:
         tolerances = self._tolerances

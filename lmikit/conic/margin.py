@@ -40,6 +40,10 @@ class MarginProblem:
         """x and τ."""
         return (x[:-2], float(x[-2])) if self.has_constant else (x[:-1], 1.0)
 
+    def ray(self, y: np.ndarray) -> np.ndarray:
+        """From a dual point that bounds t by zero or less, a y of the original problem with A'y = 0."""
+        return (y - min(y[0], 0.0) * self.problem.cones.identity)[self.original_rows]
+
     def upper_bound(self, x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
         """The bound on t that a point of the dual cone gives, and the most its residual can add to it."""
         residual = self.problem.A.T @ y + self.problem.c

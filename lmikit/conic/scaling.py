@@ -41,21 +41,18 @@ class Scaling:
             structure=problem.structure and problem.structure.scaled(self.congruences, self.columns),
         )
 
-    def original_x(self, x: np.ndarray) -> np.ndarray:
-        return x * self.columns / self.constant
-
-    def original_y(self, y: np.ndarray) -> np.ndarray:
-        return y * self.rows / self.cost
-
 
 def equilibrate(
-    problem: ConicProblem, memo: dict[str, Any] | None = None, keep_units: bool = False
+    problem: ConicProblem,
+    memo: dict[str, Any] | None = None,
+    keep_units: bool = False,
+    sizes_of_x: np.ndarray | None = None,
 ) -> Scaling:
     """Ruiz's method on [A b], with a diagonal congruence on each PSD block.
 
     It looks at the largest entries only, so it has many fixed points. It starts from the fitted units, which
     makes the one that it reaches independent of the user's. `memo` keeps those between similar problems.
-    With `keep_units` it starts from the user's.
+    With `keep_units` it starts from the user's, or from those in which `sizes_of_x` are 1.
 
     A definite matrix is bounded by its diagonal, so rows are sized by their diagonal entries. That can
     fail to settle when terms cancel; whole rows, which always settle, are the fallback.
@@ -69,6 +66,8 @@ def equilibrate(
     sizes = abs(np.concatenate([A.data, problem.b[constants]]))
     first, second = _axes(cones)
     axis_start, column_start = np.ones(A.shape[0]), np.ones(A.shape[1] + 1)
+    if sizes_of_x is not None:
+        column_start[:-1] = np.exp2(np.round(np.log2(sizes_of_x)))
     if not keep_units:
         axis_start, column_start = _starting_units(
             problem, sizes, rows, columns, {} if memo is None else memo

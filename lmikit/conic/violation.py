@@ -13,11 +13,15 @@ import numpy as np
 
 from lmikit.conic.cones import BlockGroup, Cones, all_definite
 
-Units = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from the axes' sizes and constants
+Units = Callable[
+    [np.ndarray, np.ndarray, np.ndarray], np.ndarray
+]  # from the axes' sizes, constants and slacks
 
 _ROUND_OFF = 4 * float(np.finfo(float).eps)
 _SHARE_WHEN_HUGE, _LARGEST_UNIT = 1e-5, 1e4
 _SHARE_OF_CONSTANT = 0.1
+ROUND_OFF_OF_TERMS = 1e-14  # what the rounding of the data explains, in a point or in a ray
+_CANCELLED = 1e-2  # of a constant: less than this is left of it
 _NOISE_IN_EQUALITIES = 1e-13  # a constant so far below the terms is round-off, which no solver can honour
 
 
@@ -40,7 +44,7 @@ def violation(cones: Cones, slack: Slack, tolerance: float, has_floor: bool) -> 
     The point then meets the constraints if this is at most the tolerance.
     """
 
-    def units(size: np.ndarray, constant: np.ndarray) -> np.ndarray:
+    def units(size: np.ndarray, constant: np.ndarray, _: np.ndarray) -> np.ndarray:
         unit = np.where(
             constant > 0,
             np.minimum(size, _SHARE_OF_CONSTANT / tolerance * constant),
@@ -48,6 +52,29 @@ def violation(cones: Cones, slack: Slack, tolerance: float, has_floor: bool) -> 
         )
         return np.minimum(np.where(unit > 0, unit, 1.0), unit_when_huge(size))
 
+    return _worst(cones, slack, units)
+
+
+def violation_of_rest(cones: Cones, slack: Slack, floor: float, is_by_axis: bool) -> float:
+    """Against what is left of the constants once the point's terms have cancelled them.
+
+    No origin changes that. It is the largest slack of all, or each inequality's own. `floor` is the least
+    unit, as a share of the axis's terms, for constraints of which nothing is left.
+    """
+    largest = abs(slack.value).max(initial=0.0)
+    if not is_by_axis and largest >= _CANCELLED * slack.constant.max(initial=0.0):
+        return 0.0
+
+    def units(size: np.ndarray, constant: np.ndarray, own: np.ndarray) -> np.ndarray:
+        rest = abs(own) if is_by_axis else largest
+        return np.where(rest < _CANCELLED * constant, np.maximum(rest / _CANCELLED, floor * size), size + 1.0)
+
+    if is_by_axis:
+        slack.value[: cones.zero] = 0.0
+    return _worst(cones, slack, units)
+
+
+def _worst(cones: Cones, slack: Slack, units: Units) -> float:
     worst = _of_scalars(cones, slack, units)
     for group in cones.groups:
         worst = max(worst, _of_blocks(group, slack, units))
@@ -65,12 +92,12 @@ def _of_scalars(cones: Cones, slack: Slack, units: Units) -> float:
     inside = slack.value[starts]
     inside[equalities] = -abs(inside[equalities])
     inside[count:] -= [np.linalg.norm(slack.value[rows][1:]) for rows in cones.soc_rows]
-    return float(((_ROUND_OFF * size - inside) / units(size, constant)).max(initial=0.0))
+    return float(((_ROUND_OFF * size - inside) / units(size, constant, slack.value[starts])).max(initial=0.0))
 
 
 def _of_blocks(group: BlockGroup, slack: Slack, units: Units) -> float:
     value, size = group.matrices(slack.value), _axis_sizes(group.matrices(slack.magnitude))
-    unit = units(size, slack.constant[group.diagonal_rows])
+    unit = units(size, slack.constant[group.diagonal_rows], slack.value[group.diagonal_rows])
     # Unlike eigenvalues, a factorisation can see that a matrix with rows of very unlike sizes is definite.
     if all_definite(_congruent(value, size + unit) - group.side * _ROUND_OFF * np.eye(group.side)):
         return 0.0

@@ -39,6 +39,16 @@ class BallMatrix:
             values = arb_mat(*array.shape, array.ravel().tolist())
         self._balls: Any = values
 
+    @staticmethod
+    def _of(entries: np.ndarray) -> BallMatrix:
+        """From a two-dimensional array of Arb's own numbers."""
+        from flint import arb_mat
+
+        return BallMatrix(arb_mat(*entries.shape, entries.ravel().tolist()))
+
+    def _entries(self) -> np.ndarray:
+        return np.array(self._balls.entries(), dtype=object)
+
     @property
     def shape(self) -> tuple[int, int]:
         return self._balls.nrows(), self._balls.ncols()

@@ -12,6 +12,7 @@ from lmikit.modelling.snapshot import Objective, Snapshot
 from lmikit.modelling.solution import Solution
 from lmikit.solving.result import Status
 from lmikit.solving.session import Session
+from lmikit.solving.solve import solve_in
 
 _MOST_CENTRES, _MOST_FAILURES = 12, 2
 
@@ -26,7 +27,8 @@ def solve_snapshot(snapshot: Snapshot, parameters: Mapping[str, float], session:
 
 
 def _solve(snapshot: Snapshot, parameters: Mapping[str, float], session: Session) -> Solution:
-    answer = session.solve(
+    answer = solve_in(
+        session,
         lambda: snapshot.compiled.at(parameters),
         lambda x: snapshot.holds_strictly(x, parameters),
         snapshot.keep_units,

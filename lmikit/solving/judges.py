@@ -9,253 +9,207 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lmikit.conic.centring import Centring, centred, stretch_to_centre
 from lmikit.conic.check import Checker, Residuals, Tolerances
+from lmikit.conic.coordinates import Coordinates
 from lmikit.conic.margin import Iterate, margin_problem
 from lmikit.conic.problem import ConicProblem
-from lmikit.conic.rays import cancels_term_by_term, holds_from_afar, is_descent_ray, is_farkas_ray
-from lmikit.conic.scaling import Scaling, equilibrate
-from lmikit.solving.result import ConicSolution, MarginEstimate, Status
+from lmikit.conic.rays import Viewpoint, descent_ray, farkas_ray, is_farkas_ray
+from lmikit.conic.scaling import Scaling
+from lmikit.solving.result import ConicSolution, MarginEstimate, Status, is_settled
 
 Confirm = Callable[[np.ndarray], bool]
 
 # Solving on until the margin is known to this fraction makes it, and its slope, fit to steer a search.
 _SHARPNESS = 0.3
-_ROUGH_RAY = 1.0
-_OTHER_AXES = 2.0  # decades, below which a change of axes is not worth a solve
+_ROUGH_RAY = 1.0  # a tolerance, within which a ray is worth polishing
 _NEGLIGIBLE = 1e-3  # of the margin tolerance: nothing smaller is sought
+SMALL_WORK = 3e8  # up to which a further solve is cheap
 
 
-class Answer(NamedTuple):
-    """A verdict, with the solver's own points and the judge in whose coordinates they are."""
+class Centre(NamedTuple):
+    """The slack or dual point to make the cone's centre, and the point to make the origin, if any."""
 
-    result: ConicSolution
-    judge: Judge
-    x: np.ndarray | None
-    y: np.ndarray | None
+    point: np.ndarray
+    is_dual: bool
+    origin: np.ndarray | None = None
 
 
 class Judge:
     """For optimisation and plain feasibility. Strictness is left to the caller.
 
-    The solver gets `problem`: the original, equilibrated and then centred any number of times.
+    The solver gets `problem`, in the judge's `coordinates`. The verdict is always on the `original`.
     """
 
-    interior: Iterate | None = None
-
-    def __init__(self, problem: ConicProblem, scaling: Scaling, tolerances: Tolerances) -> None:
-        self.original, self.scaling, self.tolerances = problem, scaling, tolerances
-        self.checker = Checker(problem, self.scaling, tolerances)
-        self._centrings: tuple[Centring, ...] = ()
-        self._equilibrated = self.scaling.apply(problem)
-        self._is_local = False  # whether the coordinates have zoomed in on a point
-        self._pose(self._equilibrated)
-
-    def _pose(self, transformed: ConicProblem) -> None:
-        self.problem = self._transformed = transformed
-
-    def _original_x(self, x: np.ndarray, constant: float = 1.0) -> np.ndarray:
-        for centring in reversed(self._centrings):
-            x = centring.outer_x(x, constant)
-        return self.scaling.original_x(x)
-
-    def _original_y(self, y: np.ndarray) -> np.ndarray:
-        for centring in reversed(self._centrings):
-            y = centring.outer_y(y)
-        return self.scaling.original_y(y)
-
-    def _centred(
-        self, point: np.ndarray, is_dual: bool, axes_only: bool, origin: np.ndarray | None
-    ) -> Self | None:
-        stretch = stretch_to_centre(self._transformed.cones, point, is_dual, axes_only)
-        if axes_only and stretch.decades < _OTHER_AXES:
-            return None
-        twin, centring = copy.copy(self), centred(self._transformed, stretch, origin)
-        twin._centrings = (*self._centrings, centring)
-        twin._is_local = self._is_local or origin is not None
-        twin._pose(centring.problem)
-        return twin
-
-    def along_given_axes(self) -> Self | None:
-        """A judge with the same check, whose solver gets the user's units. None if they are much the same."""
-        given = equilibrate(self.original, keep_units=True)
-        if 0 in self.original.A.shape or np.ptp(np.log10(given.rows / self.scaling.rows)) < _OTHER_AXES:
-            return None
-        twin = copy.copy(self)
-        twin.scaling, twin._equilibrated = given, given.apply(self.original)
-        twin._pose(twin._equilibrated)
-        return twin
+    def __init__(self, problem: ConicProblem, units: Scaling, tolerances: Tolerances) -> None:
+        self.original, self.tolerances = problem, tolerances
+        self.checker = Checker(problem, units, tolerances)
+        fitted = Coordinates.in_units(problem, units)
+        self.problem, self._view = fitted.problem, Viewpoint(fitted, fitted)
+        self.interior: Iterate | None = None
 
     @property
-    def decades_stretched(self) -> float:
-        """Between the constraints' axes, by the last centring."""
-        return self._centrings[-1].stretch.decades
+    def coordinates(self) -> Coordinates:
+        return self._view.coordinates
 
-    def centred_on(self, answer: Answer, axes_only: bool) -> Self | None:
-        """A judge in coordinates centred on the answer, or None if they would be much the same."""
-        problem, (result, _, x, y) = self._transformed, answer
+    @property
+    def work(self) -> float:
+        """A measure of a solve with dense data."""
+        rows, columns = self.original.A.shape
+        return float(rows) * columns * max(columns, 500)
+
+    def moved_to(self, coordinates: Coordinates, is_close_up: bool = False) -> Self:
+        """The same question and the same check, in other coordinates."""
+        twin = copy.copy(self)
+        is_close_up |= self._view.is_close_up and coordinates.outer is not None
+        twin._view = Viewpoint(coordinates, self._view.fitted, is_close_up)
+        twin.problem, twin.interior = coordinates.problem, None
+        return twin
+
+    def centre(self, result: ConicSolution, x: np.ndarray | None, y: np.ndarray | None) -> Centre | None:
+        problem = self.problem
         if result.status is Status.UNBOUNDED and x is not None:
-            return self._centred(-problem.A @ x, False, axes_only, None)
+            return Centre(-problem.A @ x, is_dual=False)
         if y is not None and (result.status is Status.INFEASIBLE or is_farkas_ray(problem, y, 1e-3)):
-            return self._centred(y, True, axes_only, None)
-        return None if x is None else self._centred(problem.b - problem.A @ x, False, axes_only, x)
+            return Centre(y, is_dual=True)
+        return None if x is None else Centre(problem.b - problem.A @ x, is_dual=False, origin=x)
 
     def is_enough(self, x: np.ndarray, y: np.ndarray) -> bool:
         if self.original.c.any():
             return False
-        x = self._original_x(x)
-        return self.checker.primal_residual(x) <= 1e-3 * self.tolerances.feasibility and self.checker.holds(x)
+        x = self.coordinates.user_x(x)
+        is_close = self.checker.primal_residual(x) <= 1e-3 * self.tolerances.feasibility
+        return is_close and self.checker.holds(x) and not self.is_suspect(ConicSolution(Status.FEASIBLE, x=x))
 
-    def is_nearly_feasible(self, result: ConicSolution) -> bool:
-        return result.residuals.primal <= self.tolerances.feasibility
+    def is_suspect(self, result: ConicSolution) -> bool:
+        """A point whose large terms may hide a conflict. Only a small problem is asked for more digits."""
+        is_checkable = result.is_feasible and self.work <= SMALL_WORK
+        return is_checkable and result.x is not None and self.checker.may_hide_conflict(result.x)
 
     def accepts(self, x: np.ndarray, y: np.ndarray) -> bool:
-        return is_settled(self.verdict(x, y), self.original)
+        return is_settled(result := self.verdict(x, y), self.original) and not self.is_suspect(result)
 
-    def verdict(
-        self, x: np.ndarray | None, y: np.ndarray | None, settles_for_zero: bool = False
+    def at_point(
+        self, x: np.ndarray, y: np.ndarray | None, may_be_nil: bool = False, is_known_feasible: bool = False
     ) -> ConicSolution:
-        """See `Checker.residuals` for `settles_for_zero`."""
-        checker, problem = self.checker, self.original
-        own_x, own_y = x, None if y is None else problem.cones.project_dual(y)
-        x = None if own_x is None else self._original_x(own_x)
-        y = None if own_y is None else self._original_y(own_y)
-        residuals = Residuals()
-        if x is not None:
-            residuals = checker.residuals(x, y if problem.c.any() else None, settles_for_zero)
-        if x is not None and checker.is_optimal(residuals):
-            return ConicSolution(Status.OPTIMAL, "", x, y, problem.objective(x), residuals)
-        holds = x is not None and residuals.primal <= self.tolerances.feasibility and checker.holds(x)
-        if holds and not problem.c.any():
-            return ConicSolution(Status.FEASIBLE, "", x, y, residuals=residuals)
-        if own_y is not None and not holds and (ray := self._infeasibility_ray(own_y)) is not None:
-            return ConicSolution(Status.INFEASIBLE, "a certificate of infeasibility was checked", y=ray)
-        if x is None or own_x is None:
-            return ConicSolution(
-                Status.UNKNOWN, "there is no point or certificate that passes the check", y=y
-            )
-        if (ray := self._descent_ray(own_x)) is not None:
-            return ConicSolution(Status.UNBOUNDED, "a direction of endless improvement was checked", ray)
-        if holds:
+        """The verdict on a pair in the user's coordinates, rays aside. See `Checker.residuals`."""
+        checker, has_cost = self.checker, self.original.c.any()
+        residuals = checker.residuals(x, y if has_cost else None, self.coordinates.outermost, may_be_nil)
+        objective = self.original.objective(x) if has_cost else None
+        if checker.is_optimal(residuals):
+            return ConicSolution(Status.OPTIMAL, "", x, y, objective, residuals)
+        if is_known_feasible or (residuals.primal <= self.tolerances.feasibility and checker.holds(x)):
             reason = f"optimality is not shown: dual residual {residuals.dual:.1e}, gap {residuals.gap:.1e}"
-            return ConicSolution(Status.FEASIBLE, reason, x, y, problem.objective(x), residuals)
+            return ConicSolution(Status.FEASIBLE, reason if has_cost else "", x, y, objective, residuals)
         reason = f"the point misses the constraints by {max(residuals.primal, checker.own_residual(x)):.1e}"
         return ConicSolution(Status.UNKNOWN, reason, x, y, residuals=residuals)
 
-    def _descent_ray(self, x: np.ndarray) -> np.ndarray | None:
-        """Close up, a way that is merely long looks endless, so the ray must hold from afar too."""
-        tolerance, scaling = self.tolerances.certificate, self.scaling
-        if not is_descent_ray(self.problem, x, tolerance):
-            return None
-        ray = self._original_x(x, constant=0.0)
-        if self._is_local and not is_descent_ray(self._equilibrated, ray / scaling.columns, tolerance):
-            return None
-        return ray / -(self.original.c @ ray)
-
-    def _infeasibility_ray(self, y: np.ndarray) -> np.ndarray | None:
-        """A rough ray that lies well inside the cone becomes an accurate one when projected on A'y = 0."""
-        problem, tolerance = self.problem, self.tolerances.certificate
-        if not is_farkas_ray(problem, y, _ROUGH_RAY):
-            return None
-        if not is_farkas_ray(problem, y, tolerance):
-            from scipy.sparse.linalg import lsqr
-
-            y = problem.cones.project_dual(
-                y - problem.A @ lsqr(problem.A, y, atol=1e-15, btol=1e-15, iter_lim=500)[0]
-            )
-        ray = self._original_y(y)
-        separation, from_afar = -self.original.b @ ray, ray / self.scaling.rows
-        if not (separation > 0 and is_farkas_ray(problem, y, tolerance)):
-            return None
-        if self._is_local and not holds_from_afar(self._equilibrated, from_afar, tolerance):
-            return None
-        return ray / separation if cancels_term_by_term(self._equilibrated, from_afar) else None
+    def verdict(self, x: np.ndarray | None, y: np.ndarray | None) -> ConicSolution:
+        problem, coordinates, tolerance = self.original, self.coordinates, self.tolerances.certificate
+        y = None if y is None else problem.cones.project_dual(y)
+        user_y = None if y is None else coordinates.user_y(y)
+        result = ConicSolution(Status.UNKNOWN, "no point or certificate passes the check", y=user_y)
+        if x is not None:
+            result = self.at_point(coordinates.user_x(x), user_y)
+        if (
+            y is not None
+            and is_farkas_ray(self.problem, y, _ROUGH_RAY)
+            and (not result.is_feasible or self.is_suspect(result))
+            and (ray := farkas_ray(problem, self._view, y, tolerance)) is not None
+        ):
+            return ConicSolution(Status.INFEASIBLE, _reach_of(problem, ray), y=ray)
+        if (
+            x is None
+            or is_settled(result, problem)
+            or (ray := descent_ray(problem, self._view, x, tolerance)) is None
+        ):
+            return result
+        return ConicSolution(Status.UNBOUNDED, "a direction of endless improvement was checked", ray)
 
 
-def is_settled(result: ConicSolution, problem: ConicProblem) -> bool:
-    """A feasible point settles only a problem with no objective."""
-    return result.status is not Status.UNKNOWN and not (result.status is Status.FEASIBLE and problem.c.any())
+def _reach_of(problem: ConicProblem, ray: np.ndarray) -> str:
+    error = abs(problem.A.T @ ray) + np.finfo(float).eps * (abs(problem.A).T @ abs(ray))
+    reach = f" whose entries are below {0.5 / error.sum():.0e}" if error.any() else ""
+    return f"a certificate of infeasibility was checked, which rules out every point{reach}"
 
 
 class MarginJudge(Judge):
     """For strict feasibility, with no cost. `confirm` is a further test that a feasible point must pass."""
 
     def __init__(
-        self, problem: ConicProblem, scaling: Scaling, tolerances: Tolerances, confirm: Confirm, sharp: bool
+        self, problem: ConicProblem, units: Scaling, tolerances: Tolerances, confirm: Confirm, sharp: bool
     ) -> None:
+        super().__init__(problem, units, tolerances)
         self._confirm, self._sharpness = confirm, _SHARPNESS if sharp else np.inf
-        super().__init__(problem, scaling, tolerances)
-
-    def _pose(self, transformed: ConicProblem) -> None:
-        self._transformed, self._margin = transformed, margin_problem(transformed)
+        self._margin = margin_problem(self.problem)
         self.problem, self.interior = self._margin.problem, self._margin.interior()
-        self._lowest_bound = self.tolerances.margin
-        self._refutation: tuple[np.ndarray, np.ndarray] | None = None
+        self._refutation: tuple[float, np.ndarray, np.ndarray] | None = None  # with its bound on the margin
 
-    def centred_on(self, answer: Answer, axes_only: bool) -> Self | None:
-        problem, (result, _, x, y) = self._transformed, answer
+    def moved_to(self, coordinates: Coordinates, is_close_up: bool = False) -> Self:
+        twin = super().moved_to(coordinates, is_close_up)
+        twin._margin, twin._refutation = margin_problem(coordinates.problem), None
+        twin.problem, twin.interior = twin._margin.problem, twin._margin.interior()
+        return twin
+
+    def centre(self, result: ConicSolution, x: np.ndarray | None, y: np.ndarray | None) -> Centre | None:
+        problem = self.coordinates.problem
         if result.status is Status.INFEASIBLE and result._estimate is None and y is not None:
-            return self._centred(
-                y[self._margin.original_rows] - y[0] * problem.cones.identity, True, axes_only, None
-            )
+            return Centre(self._margin.ray(y), is_dual=True)
         if x is None:
             return None
         point, constant = self._margin.split(x)
         # What lies below the margin's own uncertainty is noise, and must not be stretched.
         noise = abs(self._margin.margin(x)) + (0.0 if y is None else abs(self.problem.b @ y))
-        slack = constant * problem.b - problem.A @ point + 2 * noise * problem.cones.identity
-        return self._centred(slack, False, axes_only, None)
+        return Centre(constant * problem.b - problem.A @ point + 2 * noise * problem.cones.identity, False)
 
     def _point(self, x: np.ndarray) -> np.ndarray | None:
         point, constant = self._margin.split(x)
-        return self._original_x(point / constant) if constant > 1e-100 else None
+        return self.coordinates.user_x(point / constant) if constant > 1e-100 else None
 
     def is_enough(self, x: np.ndarray, y: np.ndarray) -> bool:
-        low, high = self._margin.margin(x), self.problem.b @ y
+        low, high, tolerance = self._margin.margin(x), self.problem.b @ y, self.tolerances.margin
         is_sharp = low * high > 0 and abs(high - low) <= self._sharpness * min(abs(low), abs(high))
         if low > 0 and is_sharp and (point := self._point(x)) is not None:
             return self.checker.is_feasible(point)
-        if high > self.tolerances.margin:
+        if high > tolerance:
             return False
         bound, doubt = self._margin.upper_bound(x, self.problem.cones.project_dual(y))
         # A solver that goes on to seek a tiny margin may lose its accuracy, so the best bound is kept.
-        if bound + doubt < self._lowest_bound:
-            self._lowest_bound, self._refutation = bound + doubt, (x, y)
-        if is_sharp and doubt <= min(-1e-3 * bound, self.tolerances.margin):
+        if bound + doubt < (tolerance if self._refutation is None else self._refutation[0]):
+            self._refutation = (bound + doubt, x, y)
+        if is_sharp and doubt <= min(-1e-3 * bound, tolerance):
             return True
-        return abs(low) + abs(bound) + doubt <= _NEGLIGIBLE * self.tolerances.margin
+        return abs(low) + abs(bound) + doubt <= _NEGLIGIBLE * tolerance
 
-    def verdict(
-        self, x: np.ndarray | None, y: np.ndarray | None, settles_for_zero: bool = False
-    ) -> ConicSolution:
+    def verdict(self, x: np.ndarray | None, y: np.ndarray | None) -> ConicSolution:
         result = self._judge(x, y)
-        return (
-            self._judge(*self._refutation) if result.status is Status.UNKNOWN and self._refutation else result
-        )
+        if result.status is Status.UNKNOWN and self._refutation:
+            return self._judge(*self._refutation[1:])
+        return result
 
     def _judge(self, x: np.ndarray | None, y: np.ndarray | None) -> ConicSolution:
-        margin, tolerances = self._margin, self.tolerances
+        margin, coordinates = self._margin, self.coordinates
         point = None if x is None else self._point(x)
         result = ConicSolution(Status.UNKNOWN, "no point or certificate passes the check", point)
         if y is not None:
             y = self.problem.cones.project_dual(y)
-            result = replace(result, y=self._original_y(y[margin.original_rows]))
+            result = replace(result, y=coordinates.user_y(y[margin.original_rows]))
         if point is not None:
             result = replace(result, residuals=Residuals(self.checker.primal_residual(point)))
         bound = doubt = np.inf
         if x is not None and y is not None and result.y is not None:
-            bound, doubt = margin.upper_bound(x, y)
-            direction, constant = margin.split(x)
+            (bound, doubt), (direction, constant) = margin.upper_bound(x, y), margin.split(x)
             # The margin is in the units of the transformed slack, which the constant's scale multiplies.
-            unit = self.scaling.constant / np.prod([centring.size for centring in self._centrings])
-            direction = self._original_x(direction, constant)
+            unit, direction = 1 / coordinates.total_size, coordinates.user_x(direction, constant)
             estimate = MarginEstimate(margin.margin(x), bound, unit * direction, unit * constant, result.y)
             result = replace(result, _estimate=estimate)
         if point is not None and self.checker.is_feasible(point) and self._confirm(point):
             return replace(result, status=Status.FEASIBLE, reason="")
-        if bound + doubt <= tolerances.margin:
+        if y is None:
+            return result
+        ray = coordinates.user_y(margin.ray(y))
+        if bound + doubt <= self.tolerances.margin:
             reason = f"no point has a normalised margin above {bound + doubt:.1e}"
-            return replace(result, status=Status.INFEASIBLE, reason=reason)
-        if y is not None and is_farkas_ray(self.problem, y, tolerances.certificate):
-            return ConicSolution(Status.INFEASIBLE, "no point has a positive margin", y=result.y)
+            return replace(result, status=Status.INFEASIBLE, reason=reason, y=ray)
+        if is_farkas_ray(self.problem, y, self.tolerances.certificate):
+            return ConicSolution(Status.INFEASIBLE, "no point has a positive margin", y=ray)
         return result

@@ -12,6 +12,7 @@ from lmikit.solvers.protocol import Solver
 from lmikit.solvers.registry import get_solver
 from lmikit.solving.result import ConicSolution
 from lmikit.solving.session import Session
+from lmikit.solving.solve import solve_in
 
 
 def as_conic(problem: Any) -> ConicProblem:
@@ -44,7 +45,7 @@ def solve(
     -------
     ConicSolution
     """
-    return Session(solver, time_limit, tolerances, options).solve(as_conic(problem))
+    return solve_in(Session(solver, time_limit, tolerances, options), lambda: as_conic(problem))
 
 
 def export(problem: Any, solver: str | Solver) -> dict[str, Any]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
 from lmikit.conic.check import Residuals
+from lmikit.conic.problem import ConicProblem
 
 
 class Status(StrEnum):
@@ -106,6 +107,24 @@ class ConicSolution:
             f"{self.status}{objective} ({self.solver}, {self.iterations} "
             f"iterations, {self.seconds:.3g} s){reason}"
         )
+
+
+def is_settled(result: ConicSolution, problem: ConicProblem) -> bool:
+    """A feasible point settles only a problem with no objective."""
+    return result.status is not Status.UNKNOWN and not (result.status is Status.FEASIBLE and problem.c.any())
+
+
+def shortfall(result: ConicSolution) -> tuple[bool, float]:
+    """Orders the results that settle nothing."""
+    primal, dual, gap = astuple(result.residuals)
+    if not result.is_feasible and result.y is None:
+        return True, np.inf
+    return not result.is_feasible, primal + dual + gap if result.is_feasible or gap < np.inf else primal
+
+
+def is_close(result: ConicSolution) -> bool:
+    """To an optimum."""
+    return sum(astuple(result.residuals)) < 3e-3
 
 
 def is_borderline(result: ConicSolution) -> bool:

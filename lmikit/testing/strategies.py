@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,16 @@ from hypothesis import strategies as st
 
 import lmikit as lk
 
-__all__ = ["Case", "block_lmis", "cones", "conic_problems", "expressions", "symmetric_matrices"]
+__all__ = [
+    "Case",
+    "block_lmis",
+    "cones",
+    "conic_problems",
+    "expressions",
+    "origins",
+    "shifted",
+    "symmetric_matrices",
+]
 
 _SIDES = st.integers(1, 5)
 
@@ -256,6 +265,19 @@ def cones() -> st.SearchStrategy[lk.Cones]:
     second_order = st.lists(st.integers(2, 4), max_size=2).map(tuple)
     sides = st.lists(st.integers(4, 6), min_size=2, max_size=3).map(tuple)
     return st.builds(lk.Cones, st.integers(0, 2), st.integers(0, 3), second_order, sides)
+
+
+def shifted(problem: lk.ConicProblem, origin: np.ndarray) -> lk.ConicProblem:
+    """The same problem with every point moved by `origin`. Its status and its optimum stay."""
+    return replace(problem, b=problem.b + problem.A @ origin, offset=problem.offset - problem.c @ origin)
+
+
+@st.composite
+def origins(draw: Any, count: int, largest: float = 1e8) -> np.ndarray:
+    """For `shifted`: all of so many variables, or some, moved by up to `largest`."""
+    random, size = np.random.default_rng(draw(st.integers(0, 2**32))), largest / 10 ** draw(st.integers(0, 5))
+    is_moved = np.arange(count) < draw(st.sampled_from([count, 1]))
+    return size * random.uniform(-1, 1, count) * is_moved
 
 
 @st.composite

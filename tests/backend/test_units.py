@@ -9,11 +9,11 @@ from scipy.linalg import solve_continuous_lyapunov, solve_discrete_are
 import lmikit as lk
 
 
-def lyapunov_cost(A, unit, strict):
+def lyapunov_cost(A, unit, strict, shift):
     """min trace P + t with A'P + PA + I ⪯ 0, P ⪰ 0 and t ≥ P₀₀. `unit(n)` rescales n things."""
     n, m = len(A), lk.Model()
     states, (own, first, second, third, cost) = np.diag(np.sqrt(unit(n))), unit(5)
-    P, t = states @ m.symmetric("P", n) @ states, own * m.scalar("t")
+    P, t = states @ m.symmetric("P", n) @ states - shift * (1 + np.eye(n)), own * m.scalar("t") + shift
     for factor, lmi in ((first, P), (second, -A.T @ P - P @ A - np.eye(n))):
         D = np.diag(unit(n))
         m.add(factor * (D @ lmi @ D) > 0 if strict else factor * (D @ lmi @ D) >> 0)
@@ -23,12 +23,17 @@ def lyapunov_cost(A, unit, strict):
 
 
 @settings(max_examples=40)
-@given(seed=st.integers(0, 10**6), abscissa=st.sampled_from([-0.3, 0.3]), strict=st.booleans())
-def test_rescaling_changes_neither_status_nor_optimum(seed, abscissa, strict):
+@given(
+    seed=st.integers(0, 10**6),
+    abscissa=st.sampled_from([-0.3, 0.3]),
+    strict=st.booleans(),
+    shift=st.sampled_from([0, 1e3, 1e6]),
+)
+def test_rescaling_and_shifting_change_neither_status_nor_optimum(seed, abscissa, strict, shift):
     random = np.random.default_rng(seed)
     A = random.normal(size=(3, 3))
     A += (abscissa - np.linalg.eigvals(A).real.max()) * np.eye(3)
-    model, cost = lyapunov_cost(A, lambda count: 10 ** random.uniform(-8, 8, count), strict)
+    model, cost = lyapunov_cost(A, lambda count: 10 ** random.uniform(-8, 8, count), strict, shift)
     solution = model.solve()
     assert solution.status == ("optimal" if abscissa < 0 else "infeasible")
     if abscissa < 0:

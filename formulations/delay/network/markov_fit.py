@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 _FEWEST_STAYS = 8  # in a mode, for a test to say anything
-_KOLMOGOROV = 1.8  # over the root of the count: the gap that chance exceeds three times in a thousand
+_KOLMOGOROV = 1.6  # over the root of the count: the gap that chance exceeds once in a thousand times
 _SIGMAS = 3.5
 _ODDS = 1e3  # against a true chain failing on its counts, and again on its longest stay
 
@@ -27,11 +27,11 @@ def markov_misfit(modes: np.ndarray, times: np.ndarray, rates: np.ndarray) -> st
     if hazards.max() > np.log(_ODDS * len(firsts)):
         longest = hazards.argmax()
         return f"it stays in mode {modes[firsts[longest]] + 1} for {seconds[longest]:.3g} s, far too long"
-    # A stay ends somewhere between two rows. Drawing where makes its quantile exactly uniform.
+    # A stay ends somewhere between two rows. Drawing where makes its hazard exactly exponential.
     within = np.random.default_rng(0).random(len(firsts) - 1)
-    quantiles = 1 - np.exp(-hazards[:-1]) * (1 + within * np.expm1(-steps[lasts[:-1]]))
+    hazards = hazards[:-1] - np.log1p(within * np.expm1(-steps[lasts[:-1]]))
     for mode in range(len(rates)):
-        if fault := _wrong_stays(quantiles[modes[firsts[:-1]] == mode]):
+        if fault := _wrong_stays(hazards[modes[firsts[:-1]] == mode]):
             return f"in mode {mode + 1}, {fault}"
     return ""
 
@@ -85,11 +85,12 @@ def _wrong_counts(modes: np.ndarray, chances: np.ndarray) -> str:
     )
 
 
-def _wrong_stays(quantiles: np.ndarray) -> str:
-    """A chain's stays are exponential and independent."""
-    count = len(quantiles)
-    if count < _FEWEST_STAYS:
+def _wrong_stays(hazards: np.ndarray) -> str:
+    """A chain's stays are exponential and independent. Their mean is the counts' concern."""
+    count = len(hazards)
+    if count < _FEWEST_STAYS or not hazards.any():
         return ""
+    quantiles = -np.expm1(-hazards / hazards.mean())
     ordered, ranks = np.sort(quantiles), np.arange(count)
     if max((ordered - ranks / count).max(), ((ranks + 1) / count - ordered).max()) > _KOLMOGOROV / count**0.5:
         return "its stays are not spread like those of a chain, which are exponential"

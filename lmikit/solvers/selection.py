@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
@@ -18,6 +18,7 @@ _AUTO = ("native", "clarabel", "cvxopt", "scs")
 _FALLBACK_SECONDS = 5.0
 _FALLBACK_RATIO = 10.0
 _TRIAL_SHARE, _FEWEST_FOR_A_TRIAL = 0.35, 100
+_ITERATION_LIMITS = {"max_iterations", "max_iter", "max_iters", "maxiters", "maxIteration"}
 _QUICK_SECONDS = 0.1
 _SLACK = 100.0  # times its estimate, which a hard problem may take
 # Another solver displaces native only if it is expected to be this much faster. On strict problems, where
@@ -31,7 +32,37 @@ def _estimate(solver: Solver, problem: ConicProblem) -> Estimate:
     return solver.estimate(problem) if hasattr(solver, "estimate") else Estimate(0.0, 0.0)
 
 
-def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
+class Choice(NamedTuple):
+    """A solver to try, with the user's options for it."""
+
+    solver: Solver
+    options: dict[str, Any]
+    seconds: float  # by its estimate
+    may_repeat: bool  # in other coordinates
+    may_go_on: bool  # from an iterate, with data that may then be dense
+
+    @property
+    def is_quick(self) -> bool:
+        return self.seconds <= _QUICK_SECONDS
+
+    def may_run_late(self, deadline: float | None) -> bool:
+        return deadline is not None and time.monotonic() + _SLACK * self.seconds > deadline
+
+
+def choose_solvers(solver: str | Solver, problem: ConicProblem, options: Mapping[str, Any]) -> list[Choice]:
+    ordered, choices = _in_order(solver, problem), list[Choice]()
+    for each, seconds in ordered:
+        own = dict(options.get(each.name, {}) if solver == "auto" else options)
+        # SCS would take long over what an interior-point solver is there to settle.
+        is_on_trial = each.name == "scs" and len(ordered) > 1
+        if is_on_trial and not choices:
+            own.setdefault("max_iters", _trial_iterations(problem, ordered[1][1]))
+        may_repeat = not is_on_trial and not _ITERATION_LIMITS & own.keys()
+        choices.append(Choice(each, own, seconds, may_repeat, may_repeat and hasattr(each, "estimate")))
+    return choices
+
+
+def _in_order(solver: str | Solver, problem: ConicProblem) -> list[tuple[Solver, float]]:
     # Checking an answer takes whole matrices, whichever solver gave it.
     require_memory(120.0 * sum(float(side) ** 2 for side in problem.cones.psd), "any solver")
     solvers = [get_solver(name) for name in (_AUTO if solver == "auto" else [solver])]
@@ -53,35 +84,22 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem) -> list[Solver]:
     others.sort(key=lambda other: other.name == "scs")
     chosen = [first, *(other for other in others if estimates[other.name].seconds <= allowed)]
     scs, rest = [s for s in fitting if s.name == "scs"], [s for s in (first, *others) if s.name != "scs"]
-    if scs and rest and (first.name == "scs" or _is_worth_a_trial(problem, rest[0])):
-        return [*scs, rest[0], *(each for each in chosen if each in rest[1:])]
-    return chosen
+    if scs and rest and (first.name == "scs" or _is_worth_a_trial(problem, estimates[rest[0].name].seconds)):
+        chosen = [*scs, rest[0], *(each for each in chosen if each in rest[1:])]
+    return [(each, estimates[each.name].seconds) for each in chosen]
 
 
-def _is_worth_a_trial(problem: ConicProblem, rival: Solver) -> bool:
+def _is_worth_a_trial(problem: ConicProblem, rival_seconds: float) -> bool:
     """Where the slacks are little more than the variables themselves, SCS often needs very few iterations."""
     rows, columns = problem.A.shape
     if problem.strict.any() or not problem.cones.psd or problem.A.nnz > 4 * rows or columns < 0.3 * rows:
         return False
-    return not is_quick(rival, problem) and _trial_iterations(problem, rival) >= _FEWEST_FOR_A_TRIAL
+    return rival_seconds > _QUICK_SECONDS and _trial_iterations(problem, rival_seconds) >= _FEWEST_FOR_A_TRIAL
 
 
-def _trial_iterations(problem: ConicProblem, rival: Solver) -> int:
-    return min(int(_TRIAL_SHARE * _estimate(rival, problem).seconds / iteration_seconds(problem)) + 1, 50_000)
-
-
-def trial_options(solver: Solver, solvers: list[Solver], problem: ConicProblem) -> dict[str, Any]:
+def _trial_iterations(problem: ConicProblem, rival_seconds: float) -> int:
     """Ahead of another solver, SCS gets only a share of the time that the other is expected to take."""
-    is_on_trial = solver.name == "scs" and solver is solvers[0] and len(solvers) > 1
-    return {"max_iters": _trial_iterations(problem, solvers[1])} if is_on_trial else {}
-
-
-def may_run_late(solver: Solver, problem: ConicProblem, deadline: float | None) -> bool:
-    return deadline is not None and time.monotonic() + _SLACK * _estimate(solver, problem).seconds > deadline
-
-
-def is_quick(solver: Solver, problem: ConicProblem) -> bool:
-    return _estimate(solver, problem).seconds <= _QUICK_SECONDS
+    return min(int(_TRIAL_SHARE * rival_seconds / iteration_seconds(problem)) + 1, 50_000)
 
 
 def require_settings(options: Any) -> None:
