@@ -33,18 +33,18 @@ def farkas_ray(problem: ConicProblem, view: Viewpoint, y: np.ndarray, tolerance:
     A rough ray that lies well inside the cone becomes an accurate one when projected on A'y = 0.
     """
     posed, units, fitted = view.coordinates.problem, view.coordinates.outermost, view.fitted
-    candidates, is_moved = [y], units.origin.any()
+    candidates, is_moved, here = [y], units.origin.any(), view.coordinates.user_x(0 * posed.c)
     if is_moved or not is_farkas_ray(posed, y, tolerance):
         candidates.insert(0, posed.cones.project_dual(y - posed.A @ least_squares(posed, y)))
     for candidate in (each for each in candidates if is_farkas_ray(posed, each, tolerance)):
         ray = view.coordinates.user_y(candidate)
         separation, from_afar = -problem.b @ ray, ray / units.stretch.rows
-        terms = (abs(problem.b) + abs(problem.A) @ abs(units.origin)) @ abs(ray)
+        terms = (abs(problem.b) + abs(problem.A) @ abs(here)) @ abs(ray)
         holds_from_afar = _cancels(units.problem, from_afar, 1e3 * _EPSILON) or is_farkas_ray(
             units.problem, from_afar, tolerance
         )
         if (
-            min(separation, separation + (problem.A @ units.origin) @ ray) > ROUND_OFF_OF_TERMS * terms
+            min(separation, separation + (problem.A @ here) @ ray) > ROUND_OFF_OF_TERMS * terms
             and (holds_from_afar or not view.is_close_up)
             and (not is_moved or _cancels(fitted.problem, ray / fitted.stretch.rows, tolerance))
             and _cancels_term_by_term(units.problem, from_afar)
