@@ -9,12 +9,24 @@ from lmikit.conic.problem import ConicProblem
 from lmikit.errors import FileFormatError, LmiError, ShapeError, TooLargeError, only_lmi_errors
 from lmikit.exact.balls import BallMatrix
 from lmikit.exact.proof import Proof, prove
+from lmikit.expressions import numpy_functions  # noqa: F401  (it registers them with NumPy's protocols)
 from lmikit.expressions.blocks import STAR, block, block_diag
 from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.expression import Expression
 from lmikit.expressions.functions import entries, exp, kron, maximum, trace
-from lmikit.expressions.nonlinear import abs, det_root, lambda_max, lambda_min, log_det, norm, sum_squares
+from lmikit.expressions.nonlinear import (
+    abs,
+    det_root,
+    lambda_max,
+    lambda_min,
+    lambda_sum_largest,
+    log_det,
+    norm,
+    sum_squares,
+)
+from lmikit.expressions.quadratic import matrix_frac, quad_form, tr_inv
 from lmikit.expressions.shaping import diag, hstack, multiply, reshape, sum, vec, vstack
+from lmikit.expressions.subsystems import partial_trace, partial_transpose
 from lmikit.expressions.variables import MatrixParameter, Parameter, Variable
 from lmikit.io.atomic import write_atomically
 from lmikit.io.figures import save_figure
@@ -81,13 +93,18 @@ __all__ = [
     "kron",
     "lambda_max",
     "lambda_min",
+    "lambda_sum_largest",
     "log_det",
     "machine_memory",
+    "matrix_frac",
     "maximum",
     "multiply",
     "norm",
     "only_lmi_errors",
+    "partial_trace",
+    "partial_transpose",
     "prove",
+    "quad_form",
     "read",
     "reshape",
     "save_figure",
@@ -95,6 +112,7 @@ __all__ = [
     "sum",
     "sum_squares",
     "sweep",
+    "tr_inv",
     "trace",
     "vec",
     "vstack",

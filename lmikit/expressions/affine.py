@@ -58,6 +58,18 @@ class Affine:
     def postmultiplied(self, matrix: Matrix) -> Affine:
         return self.transpose().premultiplied(matrix.T).transpose()
 
+    def column(self, j: int) -> Affine:
+        return self.postmultiplied(constants.selection(np.array([j]), self.shape[1]).T)
+
+    def gathered(self, places: np.ndarray) -> Affine:
+        """The entries at a matrix of places, which are counted column by column."""
+        source = self.transpose() if self.shape[0] == 1 else self
+        height, size = source.shape[0], self.shape[0] * self.shape[1]
+        used = np.unique(places // height).tolist()
+        stacked = arrange((size, 1), [(j * height, 0, source.column(j)) for j in used])
+        columns = [stacked.premultiplied(constants.selection(column, size)) for column in places.T]
+        return arrange(places.shape, [(0, j, column) for j, column in enumerate(columns)])
+
     def trace(self) -> Affine:
         return Affine((1, 1), tuple(filter(None, (term.trace() for term in self.terms))))
 
@@ -94,8 +106,7 @@ class Affine:
         for factor in other._constant_terms():
             weights = constants.dense(_padded(factor, other.shape))
             for j in np.flatnonzero(weights.any(axis=0)).tolist():
-                column = self.postmultiplied(constants.selection(np.array([j]), self.shape[1]).T)
-                weighted = column.premultiplied(constants.diagonal(weights[:, j]))
+                weighted = self.column(j).premultiplied(constants.diagonal(weights[:, j]))
                 terms += [term.altered(factor.scale, factor.monomial, 0, j) for term in weighted.terms]
         return Affine(self.shape, tuple(terms))
 
@@ -142,5 +153,5 @@ def _require_constant(factor: Affine, other: Affine) -> None:
             "make one a parameter and search over it with lk.bisect, or change variables (such as Y = K·X)"
         )
         if first == second:
-            remedy = "for a sum of squares use lk.sum_squares, and in an LMI a Schur complement"
+            remedy = "use lk.sum_squares or lk.quad_form, or in an LMI a Schur complement"
         raise LmiError(f"the product of two variables, '{first}' and '{second}', is not affine; {remedy}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from lmikit.expressions import constants, shaping
 from lmikit.expressions.blocks import STAR, block
 from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.expression import Expression
+from lmikit.expressions.functions import trace
 
 _SINGULAR = 1e-6  # a negative eigenvalue within this share of the largest is a solver's zero
 
@@ -23,6 +24,8 @@ class Scratch(Protocol):
     strict: bool
 
     def variable(self, pattern: Any = 1) -> Expression: ...
+
+    def hermitian(self, side: int, like: Expression) -> Expression: ...
 
     def require(self, *constraints: Constraint) -> None: ...
 
@@ -57,11 +60,16 @@ def _with_sides(bound: Expression, matrix: Expression) -> Expression:
     return block([[bound * rows, matrix], [STAR, bound * columns]])
 
 
-class Frobenius(Atom):
+class Norm(Atom):
     name = "a norm"
+    order: ClassVar[Any]  # as NumPy names it
 
     def value(self, matrix: np.ndarray) -> float:
-        return float(np.linalg.norm(matrix))
+        return float(np.linalg.norm(matrix, self.order))
+
+
+class Frobenius(Norm):
+    order = "fro"
 
     def limited_by(self, bound: Expression, strict: bool) -> Constraint:
         matrix = self.matrix
@@ -71,23 +79,26 @@ class Frobenius(Atom):
         )
 
 
-class Spectral(Atom):
-    name = "a norm"
-
-    def value(self, matrix: np.ndarray) -> float:
-        return float(np.linalg.norm(matrix, 2))
+class Spectral(Norm):
+    order = 2
 
     def limited_by(self, bound: Expression, strict: bool) -> Constraint:
         return _with_sides(bound, self.matrix)._definite(strict)
 
 
-class ColumnSums(Atom):
+class Nuclear(Norm):
+    order = "nuc"
+
+    def bound(self, scratch: Scratch) -> Expression:
+        left, right = (scratch.hermitian(side, self.matrix) for side in self.matrix.shape)
+        scratch.require(block([[left, self.matrix], [STAR, right]])._definite(scratch.strict))
+        return (trace(left) + trace(right)) / 2
+
+
+class ColumnSums(Norm):
     """The largest sum of magnitudes in a column."""
 
-    name = "a norm"
-
-    def value(self, matrix: np.ndarray) -> float:
-        return float(np.linalg.norm(matrix, 1))
+    order = 1
 
     def bound(self, scratch: Scratch) -> Expression:
         sizes, bound = scratch.variable(np.ones(self.matrix.shape)), scratch.variable()
@@ -145,14 +156,65 @@ class LeastEigenvalue(Atom):
         return (self.matrix - bound * constants.identity(self.matrix.shape[0]))._definite(strict)
 
 
+@dataclass(frozen=True, eq=False)
+class LargestEigenvalues(Atom):
+    """The sum of `count` of them. A fraction takes that share of the next."""
+
+    count: float
+
+    name = "lambda_sum_largest"
+
+    def value(self, matrix: np.ndarray) -> float:
+        shares = np.clip(self.count - np.arange(len(matrix)), 0, 1)
+        return float(shares @ np.linalg.eigvalsh(matrix)[::-1])
+
+    def bound(self, scratch: Scratch) -> Expression:
+        excess = scratch.hermitian(self.matrix.shape[0], self.matrix)
+        scratch.require(excess._definite(scratch.strict))
+        level = LargestEigenvalue(self.matrix - excess).bound(scratch)
+        return self.count * level + trace(excess)
+
+
+class MatrixFraction(Atom):
+    """The trace of Xᴴ·P⁻¹·X, where the atom's matrix is [P X]."""
+
+    name = "matrix_frac"
+
+    def value(self, matrix: np.ndarray) -> float:
+        P, X = np.hsplit(matrix, [len(matrix)])
+        with suppress(np.linalg.LinAlgError):
+            return float(np.linalg.norm(np.linalg.solve(np.linalg.cholesky(P), X)) ** 2)
+        # An optimum often has a singular P. The value is finite if X lies in its range.
+        eigenvalues, vectors = np.linalg.eigh(P)
+        weights = (abs(vectors.conj().T @ X) ** 2).sum(axis=1)
+        in_range = eigenvalues > abs(eigenvalues[0])
+        if not _is_semidefinite(eigenvalues) or weights[~in_range].sum() > _SINGULAR * weights.sum():
+            return math.inf
+        return float((weights[in_range] / eigenvalues[in_range]).sum())
+
+    def bound(self, scratch: Scratch) -> Expression:
+        side = self.matrix.shape[0]
+        P, X = self.matrix[:, :side], self.matrix[:, side:]
+        bound = scratch.hermitian(X.shape[1], self.matrix)
+        scratch.require(block([[P, X], [STAR, bound]])._definite(scratch.strict))
+        return trace(bound)
+
+
+class InverseTrace(MatrixFraction):
+    name = "tr_inv"
+
+
+def _is_semidefinite(eigenvalues: np.ndarray) -> bool:
+    return eigenvalues[0] >= -_SINGULAR * max(eigenvalues[-1], _SINGULAR)
+
+
 class DeterminantRoot(Atom):
     name, curvature = "det_root", -1
 
     def value(self, matrix: np.ndarray) -> float:
         with suppress(np.linalg.LinAlgError):  # unlike eigenvalues, this is accurate whatever the rows' units
             return math.exp(2 * np.log(np.linalg.cholesky(matrix).diagonal().real).mean())
-        eigenvalues = np.linalg.eigvalsh(matrix)
-        return 0.0 if eigenvalues[0] >= -_SINGULAR * max(eigenvalues[-1], _SINGULAR) else -math.inf
+        return 0.0 if _is_semidefinite(np.linalg.eigvalsh(matrix)) else -math.inf
 
     def bound(self, scratch: Scratch) -> Expression:
         """[X Z; Z' diag Z] ⪰ 0 with Z lower triangular gives det X ≥ Π z_ii.

@@ -11,6 +11,7 @@ from typing import Any
 from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions.affine import arrange
 from lmikit.expressions.expression import Expression, as_expression
+from lmikit.keywords import explains_keywords
 
 
 class _Star(Enum):
@@ -29,6 +30,7 @@ STAR = _Star.STAR
 Grid = dict[tuple[int, int], Expression]
 
 
+@explains_keywords
 def block(rows: Sequence[Sequence[Any]]) -> Expression:
     """Make a block matrix.
 
@@ -57,6 +59,7 @@ def block(rows: Sequence[Sequence[Any]]) -> Expression:
     )
 
 
+@explains_keywords
 def block_diag(*blocks: Any) -> Expression:
     """The blocks along a diagonal, with zeros elsewhere.
 

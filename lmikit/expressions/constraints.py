@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NoReturn
+from typing import Literal, NoReturn
 
 from lmikit.errors import LmiError
 from lmikit.expressions.affine import Affine
-
-if TYPE_CHECKING:
-    from lmikit.expressions.convex import Nonlinear
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +26,6 @@ class Constraint:
     strict: bool = False
     block_sizes: tuple[int, ...] = ()  # from lk.block, so that an error can name a block
     is_complex: bool = False  # `function` is [re, −im; im, re] for an LMI and [re; im] for an equality
-    _nonlinear: Nonlinear | None = None  # if it is this that must be positive; `Model.add` rewrites it
     _key: bytes = field(default_factory=lambda: os.urandom(8))  # a copy from another process keeps it
 
     def __bool__(self) -> NoReturn:
@@ -39,8 +35,6 @@ class Constraint:
         )
 
     def __repr__(self) -> str:
-        if self._nonlinear is not None:
-            return f"bound on a {repr(self._nonlinear)[1:-1]}"
         rows, columns = self.function.shape
         relation = {
             "zero": "equality",

@@ -10,10 +10,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lmikit.errors import LmiError, ShapeError
-from lmikit.expressions.atoms import Atom, ColumnSums, Frobenius, LogDeterminant, Spectral, Square, within
+from lmikit.expressions.atoms import Atom, ColumnSums, LogDeterminant, Norm, Square, within
 from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.evaluation import Point
 from lmikit.expressions.expression import NOT_AFFINE, Bounded, Expression, as_expression, call, real_part
+from lmikit.keywords import explains_keywords
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,12 +87,13 @@ class Nonlinear(Bounded, Expression):
         raise LmiError("dividing by a norm or the like is not convex; multiply the inequality out")
 
     def __pow__(self, exponent: Any) -> Nonlinear:
-        is_norm = len(self.atoms) == 1 and isinstance(self.atoms[0][1], Frobenius | Spectral | ColumnSums)
+        is_norm = len(self.atoms) == 1 and isinstance(self.atoms[0][1], Norm)
         if not is_norm or self.linear._re.terms or not isinstance(exponent, Real) or exponent != 2:
             raise LmiError("the only power that lmikit knows to be convex is the square of one norm")
         weight, atom = self.atoms[0]
         return weight**2 * Nonlinear.of(Square(atom.matrix, atom))
 
+    @explains_keywords
     def sum(self, axis: int | None = None) -> Nonlinear:
         return self
 
@@ -109,7 +111,9 @@ class Nonlinear(Bounded, Expression):
                 return direct
             if isinstance(atom, LogDeterminant) and bound._re.is_constant:  # then no logarithm is needed
                 return (Nonlinear.of(atom.root) - call("exp", bound / atom.matrix.shape[0]))._positive(strict)
-        return Constraint("nonneg", self.linear._re, strict, _nonlinear=self if self.atoms else None)
+        if self.atoms:
+            return NonlinearBound("nonneg", self.linear._re, strict, _nonlinear=self)
+        return Constraint("nonneg", self.linear._re, strict)
 
     def __ge__(self, other: Any) -> Constraint:
         return (self - other)._positive(strict=False)
@@ -124,14 +128,22 @@ class Nonlinear(Bounded, Expression):
         return (-self + other)._positive(strict=True)
 
     def __eq__(self, other: Any) -> NoReturn:
-        raise LmiError(
-            "an equality on a norm, an eigenvalue or a determinant is not convex; bound it on one side"
-        )
+        raise LmiError("an equality on a norm or the like is not convex; bound it on one side")
 
     __hash__ = object.__hash__
 
     def __repr__(self) -> str:
         return f"<scalar with {', '.join(atom.name for _, atom in self.atoms) or 'linear terms'}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NonlinearBound(Constraint):
+    """That a sum with atoms is positive. `Model.add` rewrites it."""
+
+    _nonlinear: Nonlinear
+
+    def __repr__(self) -> str:
+        return f"bound on a {repr(self._nonlinear)[1:-1]}"
 
 
 def _number(factor: Any) -> float:
@@ -155,6 +167,7 @@ class Magnitudes(Bounded):
     def shape(self) -> tuple[int, int]:
         return self.matrix.shape
 
+    @explains_keywords
     def sum(self, axis: int | None = None) -> Nonlinear:
         if axis is not None:
             raise LmiError("absolute values can be added up only all together; take a slice first")

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmikit.errors import LmiError, ShapeError
-from lmikit.expressions import constants
+from lmikit.expressions import constants, indexing
 from lmikit.expressions.affine import Affine, arrange
 from lmikit.expressions.coefficients import Call
 from lmikit.expressions.constraints import Constraint
@@ -22,7 +23,6 @@ NOT_AFFINE = (
     "a norm or the like is not affine, so it cannot stand inside a matrix or another function; "
     "bound it by a scalar variable, and use that"
 )
-_SINGLE_ENTRIES = "for single entries, write lk.vstack([X[i, j] for i, j in pairs])"
 
 
 class Expression(ArrayMethods):
@@ -112,16 +112,18 @@ class Expression(ArrayMethods):
     def __add__(self, other: Any) -> Expression:
         if isinstance(other, Bounded):
             return NotImplemented
-        is_flat, other = self._is_flat and not is_matrix(other), self._same_shape(other)
-        im = self._im.plus(other._im) if self._im and other._im else self._im or other._im
-        return Expression(self._re.plus(other._re), im, self._block_sizes or other._block_sizes)._flat_if(
-            is_flat
-        )
+        left, right = self._alike(other)
+        im = left._im.plus(right._im) if left._im and right._im else left._im or right._im
+        total = Expression(left._re.plus(right._re), im, left._block_sizes or right._block_sizes)
+        return total._flat_if(left._is_flat and not is_matrix(right))
 
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> Expression:
-        return NotImplemented if isinstance(other, Bounded) else self + -self._same_shape(other)
+        if isinstance(other, Bounded):
+            return NotImplemented
+        left, right = self._alike(other)
+        return left + -right
 
     def __rsub__(self, other: Any) -> Expression:
         return -self + other
@@ -131,11 +133,34 @@ class Expression(ArrayMethods):
             return self._map(lambda part: part.scaled(other), self._block_sizes)._flat_if(self._is_flat)
         if isinstance(other, Bounded):
             return NotImplemented
-        from lmikit.expressions.shaping import star
-
-        return star(self, other)
+        self._refuse_a_likely_matrix_product(other)
+        return self._times(other)
 
     __rmul__ = __mul__
+
+    def _refuse_a_likely_matrix_product(self, other: Any) -> None:
+        if isinstance(other, np.matrix | sp.spmatrix) and self.shape != (1, 1) != other.shape:
+            raise LmiError(
+                f"* is ambiguous for a {type(other).__name__}; use @, or lk.multiply entry by entry"
+            )
+
+    def _times(self, other: Any) -> Expression:
+        """Entry by entry."""
+        factor = as_expression(other, vector_as_row=self.shape[1] > 1)
+        is_flat = not (is_matrix(self) or is_matrix(factor))
+        if (1, 1) in (self.shape, factor.shape):
+            return self._bilinear(factor, Affine.times)._flat_if(is_flat and self.size * factor.size > 1)
+        if not isinstance(other, Expression) and all(
+            n in (1, m) for n, m in zip(factor.shape, self.shape, strict=True)
+        ):
+            numbers = constants.dense(constants.as_numbers(other)).reshape(factor.shape)
+            factor = as_expression(np.broadcast_to(numbers, self.shape))
+        if factor.shape != self.shape:
+            raise ShapeError(
+                f"cannot multiply shapes {self.shape} and {factor.shape} entry by entry; "
+                "use @ for the matrix product"
+            )
+        return self._bilinear(factor, Affine.entrywise)._flat_if(is_flat)
 
     def __truediv__(self, other: Any) -> Expression:
         if isinstance(other, Expression | Bounded) or as_expression(other).size == 1:
@@ -143,9 +168,7 @@ class Expression(ArrayMethods):
         divisors = constants.dense(constants.as_numbers(other))
         if not divisors.all():
             raise LmiError("an expression is divided by zero")
-        from lmikit.expressions.shaping import multiply
-
-        return multiply(self, 1 / divisors)
+        return self._times(1 / divisors)
 
     def __rtruediv__(self, other: Any) -> Expression:
         return call("reciprocal", self) * other
@@ -176,30 +199,45 @@ class Expression(ArrayMethods):
         return as_expression(other, vector_as_row=True) @ self
 
     def __getitem__(self, key: Any) -> Expression:
-        rows, columns = _selectors(key, self.shape)
+        indices = indexing.as_indices(key)
+        if not indexing.is_submatrix(indices):
+            return self._gathered(indexing.places(indices, self.shape))
+        rows, columns = indexing.selectors(indices, self.shape)
         chosen = self._map(lambda part: part.premultiplied(rows).postmultiplied(columns.T))
-        indices = key if isinstance(key, tuple) else (key,)
         return chosen._flat_if(self._is_flat or any(isinstance(each, int | np.integer) for each in indices))
+
+    def _gathered(self, places: np.ndarray) -> Expression:
+        if places.ndim > 2:
+            raise ShapeError(f"an expression has at most two dimensions, not the shape {places.shape}")
+        grid = places.reshape(len(np.atleast_1d(places)), -1)
+        return self._map(lambda part: part.gathered(grid))._flat_if(places.ndim == 1)
 
     def __iter__(self) -> NoReturn:
         raise LmiError("an expression is not a sequence; index it, or add up its entries with lk.sum")
 
-    def _same_shape(self, other: Any) -> Expression:
+    def _alike(self, other: Any) -> tuple[Expression, Expression]:
+        """The two sides of a sum. A scalar spreads over a vector, where it cannot mean a multiple of I."""
         is_bare = (
             not isinstance(other, Expression | Bounded) and np.ndim(other := constants.as_numbers(other)) == 0
         )
-        if is_bare and self.shape != (1, 1):
+        if is_bare and 1 not in self.shape:
             if other != 0:
                 raise ShapeError(
                     f"a bare number beside a matrix of shape {self.shape} may only be 0; "
                     f"write {other} * np.eye(n) or {other} * np.ones(shape)"
                 )
-            return Expression(Affine(self.shape))
+            return self, Expression(Affine(self.shape))
         other = as_expression(other, vector_as_row=self.shape[0] == 1)
-        if other.shape != self.shape:
-            remedy = "; multiply the scalar by np.eye(n)" if (1, 1) in (self.shape, other.shape) else ""
-            raise ShapeError(f"cannot add or compare shapes {self.shape} and {other.shape}{remedy}")
-        return other
+        if other.shape == self.shape:
+            return self, other
+        if other.size == 1 and 1 in self.shape:
+            return self, (other * np.ones(self.shape))._flat_if(self._is_flat)
+        if self.size == 1 and 1 in other.shape:
+            return other._alike(self)[::-1]
+        if self._is_flat and other._is_flat and self.size == other.size:
+            return self, other.T
+        remedy = "; multiply the scalar by np.eye(n)" if (1, 1) in (self.shape, other.shape) else ""
+        raise ShapeError(f"cannot add or compare shapes {self.shape} and {other.shape}{remedy}")
 
     def _definite(self, strict: bool) -> Constraint:
         side = self.shape[0]
@@ -213,34 +251,42 @@ class Expression(ArrayMethods):
         pieces = [(0, 0, re), (0, side, im.scaled(-1.0)), (side, 0, im), (side, side, re)]
         return Constraint("psd", arrange((2 * side, 2 * side), pieces), strict, self._block_sizes, True)
 
-    def _scalar(self) -> Expression:
-        if self.shape != (1, 1):
+    def _positive(self, strict: bool) -> Constraint:
+        """Definite, or for a vector, positive in each entry."""
+        if self.size > 1 and 1 in self.shape:
+            return Constraint("nonneg", real_part(self, "a bound on a vector"), strict)
+        return self._definite(strict)
+
+    def _vector(self) -> Expression:
+        if 1 not in self.shape:
             raise LmiError(
-                f">= and <= take scalars only, not shape {self.shape}; use >> or << for semidefiniteness, "
-                "or lk.entries(X) >= bound for each entry"
+                f">= and <= take scalars and vectors, not shape {self.shape}; use >> or << for "
+                "semidefiniteness, or lk.entries(X) >= bound for each entry"
             )
         return self
 
     def __gt__(self, other: Any) -> Constraint:
-        return NotImplemented if isinstance(other, Bounded) else (self - other)._definite(strict=True)
+        return NotImplemented if isinstance(other, Bounded) else (self - other)._positive(strict=True)
 
     def __lt__(self, other: Any) -> Constraint:
-        return NotImplemented if isinstance(other, Bounded) else (-self + other)._definite(strict=True)
+        return NotImplemented if isinstance(other, Bounded) else (-self + other)._positive(strict=True)
+
+    def __ge__(self, other: Any) -> Constraint:
+        return NotImplemented if isinstance(other, Bounded) else (self._vector() - other)._positive(False)
+
+    def __le__(self, other: Any) -> Constraint:
+        return NotImplemented if isinstance(other, Bounded) else (-self._vector() + other)._positive(False)
 
     def __rshift__(self, other: Any) -> Constraint:
-        return (self - self._same_shape(other))._definite(strict=False)
+        left, right = self._alike(other)
+        return (left - right)._definite(strict=False)
 
     def __lshift__(self, other: Any) -> Constraint:
-        return (-self + self._same_shape(other))._definite(strict=False)
+        left, right = self._alike(other)
+        return (-left + right)._definite(strict=False)
 
     __rrshift__ = __lshift__
     __rlshift__ = __rshift__
-
-    def __ge__(self, other: Any) -> Constraint:
-        return NotImplemented if isinstance(other, Bounded) else self._scalar() >> other
-
-    def __le__(self, other: Any) -> Constraint:
-        return NotImplemented if isinstance(other, Bounded) else self._scalar() << other
 
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
         if isinstance(other, Bounded):
@@ -267,6 +313,8 @@ class Expression(ArrayMethods):
 
 class Bounded(NumPyLike):
     """Something that is not affine but can be bounded, such as a norm; it decides what <= means."""
+
+    _is_affine = False
 
     def _refuse(self, *arguments: Any) -> Any:
         raise LmiError(
@@ -324,28 +372,3 @@ def call(function: str, *arguments: Any) -> Expression:
             raise LmiError("an expression is divided by zero")
         return as_expression(1 / polynomials[0][0][1])
     return Expression(Affine((1, 1), (Multiple(1.0, (Call(function, polynomials),), 0, 0, np.ones((1, 1))),)))
-
-
-def _require_a_submatrix(rows: tuple[int, ...], columns: tuple[int, ...]) -> None:
-    """From the shapes of two indices. NumPy pairs up two index arrays, unless they are a column and a row."""
-    if rows and columns and not (rows[1:] == (1,) and columns[:-1] in ((), (1,))):
-        raise ShapeError(
-            f"two index lists are ambiguous; for the submatrix, use np.ix_(rows, columns); {_SINGLE_ENTRIES}"
-        )
-
-
-def _selectors(key: Any, shape: tuple[int, int]) -> tuple[Any, Any]:
-    if not isinstance(key, tuple):
-        if np.ndim(key) > 1:
-            raise ShapeError(f"an index array must be flat; {_SINGLE_ENTRIES}")
-        key = (0, key) if shape[0] == 1 else (key, slice(None))
-    if len(key) != 2:
-        raise ShapeError(f"an expression takes one or two indices, not {len(key)}")
-    _require_a_submatrix(*map(np.shape, key))
-    try:
-        chosen = [np.arange(size)[index].ravel() for size, index in zip(shape, key, strict=True)]
-    except IndexError as error:
-        raise ShapeError(f"bad index for an expression of shape {shape}: {error}") from None
-    if not (chosen[0].size and chosen[1].size):
-        raise ShapeError(f"the slice of an expression of shape {shape} is empty")
-    return constants.selection(chosen[0], shape[0]), constants.selection(chosen[1], shape[1])

@@ -12,6 +12,7 @@ from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions.affine import Affine
 from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.expression import Bounded, Expression, as_expression, call, real_part
+from lmikit.keywords import explains_keywords
 
 
 def as_square(matrix: Any, function: str) -> Expression:
@@ -21,6 +22,7 @@ def as_square(matrix: Any, function: str) -> Expression:
     return expression
 
 
+@explains_keywords
 def trace(matrix: Any) -> Expression:
     """The sum of the diagonal. It is real for a Hermitian matrix.
 
@@ -36,6 +38,7 @@ def trace(matrix: Any) -> Expression:
     return as_square(matrix, "trace")._map(Affine.trace)._real_if_it_is()
 
 
+@explains_keywords
 def kron(first: Any, second: Any) -> Expression:
     """The Kronecker product.
 
@@ -51,6 +54,7 @@ def kron(first: Any, second: Any) -> Expression:
     return as_expression(first)._bilinear(as_expression(second), Affine.kron)
 
 
+@explains_keywords
 def exp(coefficient: Any) -> Any:
     """The exponential of a coefficient.
 
@@ -70,6 +74,7 @@ def exp(coefficient: Any) -> Any:
         raise LmiError(f"exp({coefficient:g}) is too large for floating point") from None
 
 
+@explains_keywords
 def maximum(first: Any, second: Any) -> Any:
     """The larger of two coefficients.
 
@@ -109,6 +114,7 @@ class _Entries(Bounded):
         return Constraint("nonneg", self._excess(bound).scaled(-1.0), strict=True)
 
 
+@explains_keywords
 def entries(matrix: Any) -> _Entries:
     """Bound each entry, by a scalar or a matrix: `lk.entries(X) >= 0`, `lk.entries(X) <= U`.
 

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-import scipy.sparse as sp
 
 from lmikit.errors import LmiError, ShapeError
-from lmikit.expressions import constants
-from lmikit.expressions.affine import Affine, arrange
+from lmikit.expressions.affine import arrange
 from lmikit.expressions.blocks import block
-from lmikit.expressions.expression import Bounded, Expression, as_expression, is_matrix
-from lmikit.expressions.variables import Variable
+from lmikit.expressions.expression import Bounded, Expression, as_expression
+from lmikit.keywords import explains_keywords
 
 
 def _pieces(parts: Sequence[Any], function: str) -> list[Expression]:
@@ -23,6 +21,7 @@ def _pieces(parts: Sequence[Any], function: str) -> list[Expression]:
     return [as_expression(part, vector_as_row=True) for part in parts]
 
 
+@explains_keywords
 def vstack(parts: Sequence[Any]) -> Expression:
     """Put matrices on top of each other.
 
@@ -38,6 +37,7 @@ def vstack(parts: Sequence[Any]) -> Expression:
     return block([[piece] for piece in _pieces(parts, "vstack")])
 
 
+@explains_keywords
 def hstack(parts: Sequence[Any]) -> Expression:
     """Put matrices side by side.
 
@@ -60,6 +60,7 @@ def diagonal(matrix: Expression, offset: int = 0) -> Expression:
     return vstack([matrix[i, i + offset] for i in rows])._flat_if(True)
 
 
+@explains_keywords
 def diag(matrix: Any, k: int = 0) -> Expression:
     """Take a matrix's diagonal as a column, or put a vector on the diagonal of a matrix.
 
@@ -86,6 +87,7 @@ def diag(matrix: Any, k: int = 0) -> Expression:
     return Expression(re, im)
 
 
+@explains_keywords
 def sum(matrix: Any, axis: Any = None) -> Any:
     """Add up entries.
 
@@ -101,9 +103,7 @@ def sum(matrix: Any, axis: Any = None) -> Any:
     -------
     Expression
     """
-    if isinstance(matrix, Bounded):
-        return matrix.sum(axis)
-    if isinstance(matrix, np.ndarray):
+    if isinstance(matrix, Bounded | np.ndarray):
         return matrix.sum(axis)
     if not isinstance(matrix, Expression):
         return builtins.sum(matrix, 0 if axis is None else axis)
@@ -119,6 +119,7 @@ def mean(matrix: Any, axis: int | None = None) -> Any:
     return total * (total.shape[0] * total.shape[1] / (matrix.shape[0] * matrix.shape[1]))
 
 
+@explains_keywords
 def vec(matrix: Any) -> Expression:
     """Stack a matrix's columns into one.
 
@@ -136,6 +137,7 @@ def vec(matrix: Any) -> Expression:
     return vstack([matrix[:, j] for j in range(matrix.shape[1])])
 
 
+@explains_keywords
 def reshape(matrix: Any, shape: int | Sequence[int], order: Literal["C", "F"] = "C") -> Expression:
     """Give the same entries another shape.
 
@@ -158,13 +160,10 @@ def reshape(matrix: Any, shape: int | Sequence[int], order: Literal["C", "F"] = 
         places = np.arange(matrix.size).reshape(matrix.shape, order="F").reshape(shape, order=order)
     except (ValueError, TypeError) as error:
         raise ShapeError(f"cannot reshape an expression of shape {matrix.shape}: {error}") from None
-    if places.ndim > 2:
-        raise ShapeError(f"an expression has at most two dimensions, not the shape {places.shape}")
-    entries = vec(matrix)
-    columns = places.reshape(len(np.atleast_1d(places)), -1).T
-    return hstack([entries[column] for column in columns])._flat_if(places.ndim == 1)
+    return matrix._gathered(places)
 
 
+@explains_keywords
 def multiply(first: Any, second: Any) -> Expression:
     """Multiply entry by entry.
 
@@ -178,38 +177,4 @@ def multiply(first: Any, second: Any) -> Expression:
     Expression
     """
     matrix, other = (first, second) if isinstance(first, Expression) else (second, first)
-    matrix = as_expression(matrix)
-    factor = as_expression(other, vector_as_row=matrix.shape[1] > 1)
-    is_flat = not (is_matrix(matrix) or is_matrix(factor))
-    if (1, 1) in (matrix.shape, factor.shape):
-        return matrix._bilinear(factor, Affine.times)._flat_if(is_flat and matrix.size * factor.size > 1)
-    if not isinstance(other, Expression) and all(
-        n in (1, m) for n, m in zip(factor.shape, matrix.shape, strict=True)
-    ):
-        numbers = constants.dense(constants.as_numbers(other)).reshape(factor.shape)
-        factor = as_expression(np.broadcast_to(numbers, matrix.shape))
-    if factor.shape != matrix.shape:
-        raise ShapeError(
-            f"cannot multiply shapes {matrix.shape} and {factor.shape} entry by entry; "
-            "use @ for the matrix product"
-        )
-    return matrix._bilinear(factor, Affine.entrywise)._flat_if(is_flat)
-
-
-def star(expression: Expression, other: Any) -> Expression:
-    """The operator *, which is `multiply` unless the matrix product is the likelier meaning."""
-    if isinstance(other, np.matrix | sp.spmatrix) and expression.shape != (1, 1) != other.shape:
-        raise LmiError(f"* is ambiguous for a {type(other).__name__}; use @, or lk.multiply entry by entry")
-    # MATLAB's A'*P + P*A would pass for an LMI. Weights on a symmetric matrix are symmetric, or a mask.
-    is_symmetric = isinstance(expression, Variable) and expression._layout.mirror == 1
-    is_square = isinstance(other, np.ndarray) and other.shape == expression.shape
-    if (
-        is_symmetric
-        and is_square
-        and not np.allclose(other, other.T, atol=0)
-        and not np.isin(other, (0, 1)).all()
-    ):
-        raise ShapeError(
-            "* multiplies entry by entry; use @ for the matrix product, or lk.multiply if that is meant"
-        )
-    return multiply(expression, other)
+    return as_expression(matrix)._times(other)

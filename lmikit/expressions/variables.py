@@ -35,6 +35,15 @@ class Variable(Expression):
         self.name = layout.name
         self._layout = layout
 
+    def _refuse_a_likely_matrix_product(self, other: Any) -> None:
+        """MATLAB's A'*P + P*A would pass for an LMI. Weights on a symmetric P are symmetric, or a mask."""
+        super()._refuse_a_likely_matrix_product(other)
+        is_square = self._layout.mirror == 1 and isinstance(other, np.ndarray) and other.shape == self.shape
+        if is_square and not np.allclose(other, other.T, atol=0) and not np.isin(other, (0, 1)).all():
+            raise ShapeError(
+                "* multiplies entry by entry; use @ for the matrix product, or lk.multiply if that is meant"
+            )
+
     def __repr__(self) -> str:
         return f"<{self.shape[0]}×{self.shape[1]} {self._layout.kind} variable {self.name}>"
 

@@ -18,11 +18,12 @@ from lmikit.expressions.atoms import LogDeterminant
 from lmikit.expressions.coefficients import Symbol
 from lmikit.expressions.constants import as_numbers, nonzeros
 from lmikit.expressions.constraints import Constraint
-from lmikit.expressions.convex import Nonlinear
+from lmikit.expressions.convex import Nonlinear, NonlinearBound
 from lmikit.expressions.evaluation import Point
 from lmikit.expressions.layout import Layout
 from lmikit.expressions.symmetry import generic_point
 from lmikit.expressions.variables import MatrixParameter, Parameter, Variable
+from lmikit.keywords import explains_keywords
 from lmikit.limits import require_memory
 from lmikit.modelling.candidate import check_values
 from lmikit.modelling.conflict import find_conflict
@@ -85,37 +86,44 @@ class Model:
     def constraints(self) -> dict[str, Constraint]:
         return {name: row.as_written for name, row in self._rows.items()}
 
+    @explains_keywords
     def scalar(self, name: str) -> Variable:
         """One real unknown, which counts as a 1×1 matrix."""
         return self._declare(name, "scalar", (1, 1), np.zeros(1, dtype=int), np.zeros(1, dtype=int))
 
+    @explains_keywords
     def full(self, name: str, rows: int, cols: int | None = None) -> Variable:
         """A general matrix; square if `cols` is left out."""
         shape = _shape(name, rows, rows if cols is None else cols)
         require_memory(24.0 * shape[0] * shape[1], f"the variable '{name}'")
         return self._declare(name, "full", shape, *np.divmod(np.arange(shape[0] * shape[1]), shape[1]))
 
+    @explains_keywords
     def symmetric(self, name: str, n: int) -> Variable:
         """A symmetric n×n matrix."""
         return self._declare(name, "symmetric", _shape(name, n, n), *_upper_triangle(n), mirror=1)
 
+    @explains_keywords
     def skew(self, name: str, n: int) -> Variable:
         """A skew-symmetric n×n matrix."""
         return self._declare(name, "skew", _shape(name, n, n), *_upper_triangle(n, 1), mirror=-1)
 
+    @explains_keywords
     def diagonal(self, name: str, n: int) -> Variable:
         """A diagonal n×n matrix."""
         return self._declare(name, "diagonal", _shape(name, n, n), np.arange(n), np.arange(n), mirror=1)
 
+    @explains_keywords
     def block_diagonal(self, name: str, sizes: Sequence[int], *, symmetric: bool = True) -> Variable:
         """Square blocks of the given sizes along the diagonal."""
         import scipy.sparse as sp
 
         if np.ndim(sizes) != 1 or not len(sizes):
             raise ShapeError(f"variable '{name}' needs a list of block sizes, not {sizes!r}")
-        pattern = sp.block_diag([np.ones(_shape(name, size, size)) for size in sizes])
+        pattern = sp.block_diag([sp.coo_array(np.ones(_shape(name, size, size))) for size in sizes])
         return self.patterned(name, pattern, symmetric=symmetric)
 
+    @explains_keywords
     def patterned(self, name: str, pattern: Any, *, symmetric: bool = False) -> Variable:
         """A matrix that is free where `pattern` is not zero, and zero elsewhere."""
         mask = as_numbers(pattern) != 0
@@ -128,6 +136,7 @@ class Model:
         order = order[rows[order] <= columns[order]] if symmetric else order
         return self._declare(name, "patterned", mask.shape, rows[order], columns[order], int(symmetric))
 
+    @explains_keywords
     def hermitian(self, name: str, n: int) -> Variable:
         """A complex matrix that equals its conjugate transpose."""
         self._require_new(name)
@@ -136,6 +145,7 @@ class Model:
         self._variables[name] = Variable(real, self._layout(name, "skew", shape, *_upper_triangle(n, 1), -1))
         return self._variables[name]
 
+    @explains_keywords
     def complex(self, name: str, rows: int, cols: int | None = None) -> Variable:
         """A general complex matrix; square if `cols` is left out."""
         self._require_new(name)
@@ -144,12 +154,14 @@ class Model:
         self._variables[name] = Variable(*(self._layout(name, "complex", shape, *places) for _ in range(2)))
         return self._variables[name]
 
+    @explains_keywords
     def matrix_parameter(self, name: str, value: Any) -> MatrixParameter:
         """A real matrix that can change, through its `value`, with no new compilation."""
         self._require_new(name)
         self._matrices[name], self._frozen = MatrixParameter(name, self._owner, value), None
         return self._matrices[name]
 
+    @explains_keywords
     def parameter(self, name: str, value: float = 0.0) -> Parameter:
         """A scalar that can change, through its `value`, with no new compilation."""
         self._require_new(name)
@@ -198,6 +210,7 @@ class Model:
         self._variables[name] = Variable(self._layout(name, kind, shape, rows, columns, mirror))
         return self._variables[name]
 
+    @explains_keywords
     def add(self, constraint: Constraint | Sequence[Constraint], name: str | None = None) -> Any:
         """Add a constraint, or a list of them.
 
@@ -231,7 +244,7 @@ class Model:
         return given if is_list else constraint
 
     def _row(self, name: str, constraint: Constraint) -> Row:
-        if constraint._nonlinear is not None:
+        if isinstance(constraint, NonlinearBound):
             linear, helpers = self._rewritten(name, constraint._nonlinear, constraint.strict)
             return Row(name, Constraint("nonneg", linear, constraint.strict), False, constraint, helpers)
         self._require_own(constraint.function)
@@ -290,6 +303,7 @@ class Model:
             raise LmiError("log_det beside other variables takes several conic problems; use Model.solve")
         return self._snapshot().compiled.at(self._parameter_values())
 
+    @explains_keywords
     def solve(
         self,
         solver: str | Solver = "auto",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,11 @@ from lmikit.expressions.layout import Layout
 from lmikit.expressions.variables import Parameter, Variable
 from lmikit.modelling.logarithm import Logarithm, bound_logarithm
 
-NewLayout = Callable[[str, str, tuple[int, int], np.ndarray, np.ndarray], Layout]
-
 
 class Rewriting:
     """`linear` can stand for the function wherever `constraints` hold."""
 
-    def __init__(self, function: Nonlinear, strict: bool, new_layout: NewLayout) -> None:
+    def __init__(self, function: Nonlinear, strict: bool, new_layout: Callable[..., Layout]) -> None:
         self.strict, self._new_layout = strict, new_layout
         self.constraints: list[Constraint] = []
         self.logarithms: list[Logarithm] = []
@@ -34,6 +33,12 @@ class Rewriting:
         rows, columns = (pattern := np.atleast_2d(pattern)).nonzero()
         self._last = self._new_layout("a hidden variable", "patterned", pattern.shape, rows, columns)
         return Variable(self._last)
+
+    def hermitian(self, side: int, like: Expression) -> Expression:
+        """It is real if `like` is."""
+        new = partial(self._new_layout, "a hidden variable", "Hermitian", (side, side))
+        real = new(*np.triu_indices(side), 1)
+        return Variable(real, new(*np.triu_indices(side, 1), -1) if like._im else None)
 
     def require(self, *constraints: Constraint) -> None:
         self.constraints += constraints

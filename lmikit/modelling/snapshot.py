@@ -12,7 +12,7 @@ from lmikit.conic.check import definite_beyond_round_off
 from lmikit.conic.compiler import CompiledModel
 from lmikit.expressions.affine import Affine
 from lmikit.expressions.constraints import Constraint
-from lmikit.expressions.convex import Nonlinear
+from lmikit.expressions.convex import Nonlinear, NonlinearBound
 from lmikit.expressions.evaluation import Point
 from lmikit.expressions.expression import Expression
 from lmikit.expressions.variables import Variable
@@ -29,7 +29,7 @@ class Row:
     name: str
     constraint: Constraint
     packed: bool
-    stated: Constraint | None = None
+    stated: NonlinearBound | None = None
     helpers: Helpers = field(default_factory=lambda: Helpers())
 
     @property

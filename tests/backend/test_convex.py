@@ -1,5 +1,6 @@
-"""Convex terms, against closed forms and NumPy's own values."""
+"""Convex terms, against closed forms, NumPy's values and CVXPY's optima."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -17,6 +18,11 @@ CONVEX = [
     (lambda X: abs(X[0, 1]), lambda X: abs(X[0, 1])),
     (lk.sum_squares, lambda X: (abs(X) ** 2).sum()),
     (lk.lambda_max, lambda X: np.linalg.eigvalsh(X)[-1]),
+    (lambda X: lk.norm(X[:2], "nuc"), lambda X: np.linalg.norm(X[:2], "nuc")),
+    (lambda X: lk.lambda_sum_largest(X, 2), lambda X: np.linalg.eigvalsh(X)[1:].sum()),
+    (lk.tr_inv, lambda X: np.linalg.inv(X).trace().real),
+    (lambda X: lk.matrix_frac(X[:, :2], X), lambda X: X[:2, :2].trace().real),
+    (lambda X: lk.quad_form(X[0], np.ones((3, 3))), lambda X: abs(X[0].sum()) ** 2),
     (lambda X: -lk.lambda_min(X), lambda X: -np.linalg.eigvalsh(X)[0]),
     (lambda X: -lk.det_root(X), lambda X: -(np.linalg.det(X).real ** (1 / 3))),
     (lambda X: -lk.log_det(X), lambda X: -np.linalg.slogdet(X)[1]),
@@ -37,6 +43,62 @@ def test_a_sum_of_terms_bounds_as_numpy_evaluates_it(first, second, seed, is_com
     assert solution.objective == pytest.approx(expected, rel=1e-4, abs=1e-4)
     assert solution[total] == pytest.approx(expected, rel=1e-5, abs=1e-5)
     assert [model.check({"X": value, "t": expected + d}).is_feasible for d in (0.01, -0.01)] == [True, False]
+
+
+DATA = np.random.default_rng(1).normal(size=(4, 4))
+WEIGHT = DATA @ DATA.T
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda tool, X: tool.norm(X[:3] - DATA[:3], "nuc"),
+        lambda tool, X: tool.norm(X - DATA, "inf"),
+        lambda tool, X: tool.tr_inv(X + WEIGHT),
+        lambda tool, X: tool.matrix_frac(DATA[:, :2] - X[:, :2], X),
+        lambda tool, X: tool.matrix_frac(X[:, 0] - 1, WEIGHT),
+        lambda tool, X: tool.quad_form(X[:, 0] - 1, WEIGHT),
+        lambda tool, X: -tool.quad_form(X[:, 0] - 1, -DATA[:, :2] @ DATA[:, :2].T),
+        lambda tool, X: tool.quad_form(DATA[0], X),
+        lambda tool, X: tool.lambda_sum_largest(X + WEIGHT, 2),
+        lambda tool, X: tool.lambda_sum_largest(X + WEIGHT, 1.5),
+        lambda tool, X: tool.lambda_sum_largest(X + WEIGHT, 4),
+        lambda tool, X: tool.norm(tool.partial_trace(X, (2, 2)) - DATA[:2, :2], "fro"),
+        lambda tool, X: tool.lambda_max(tool.partial_transpose(X, (2, 2), 1) + WEIGHT),
+    ],
+)
+def test_a_term_has_the_optimum_that_cvxpy_finds(term):
+    model, Y = lk.Model(), cp.Variable((4, 4), symmetric=True)
+    X = model.symmetric("X", 4)
+    model.add([X >> 0, lk.diag(X) == 1])
+    model.minimize(term(lk, X) + lk.trace(DATA @ X))
+    theirs = cp.Problem(cp.Minimize(term(cp, Y) + cp.trace(DATA @ Y)), [Y >> 0, cp.diag(Y) == 1])
+    solution = model.solve()
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(theirs.solve("CLARABEL"), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("P", "x", "expected"),
+    [
+        (np.diag([1e12, 1e-12]), [0, 1e6], 1),
+        (np.diag([1, -1e-17]), [2, 5], 4),
+        (np.zeros((2, 2)), [2, 5], 0),
+        (np.array([[2, 1j], [-1j, 2]]), [1, 1j], 2),
+    ],
+)
+def test_a_quadratic_form_keeps_small_weights_and_drops_round_off(P, x, expected):
+    model = lk.Model()
+    form = lk.quad_form(model.complex("x", 2, 1), P)
+    assert model.check({"x": np.reshape(x, (2, 1))})[form] == pytest.approx(expected)
+
+
+def test_a_fraction_is_finite_only_in_the_range_of_a_semidefinite_matrix():
+    model = lk.Model()
+    P = model.symmetric("P", 2)
+    singular, indefinite = (model.check({"P": np.diag([2.0, last])}) for last in (0, -1))
+    assert singular[lk.matrix_frac([4, 0], P)] == pytest.approx(8)
+    assert singular[lk.tr_inv(P)] == indefinite[lk.matrix_frac([4, 0], P)] == np.inf
 
 
 @pytest.mark.parametrize("size", [1e-6, 1.0, 1e6])
@@ -124,6 +186,14 @@ def test_a_proof_covers_the_terms_and_not_only_their_stand_ins():
         (lambda m, X: lk.norm(X) <= lk.norm(X, 1), "lower bound on it is not convex"),
         (lambda m, X: lk.log_det(X) <= 1, "upper bound on it is not convex"),
         (lambda m, X: lk.norm(X) == 1, "equality"),
+        (lambda m, X: m.maximize(lk.tr_inv(X)), "tr_inv is convex"),
+        (lambda m, X: lk.quad_form(X[0], np.diag([1, -1])), "both signs"),
+        (lambda m, X: lk.quad_form(X[0], np.tri(2)), "must be symmetric"),
+        (lambda m, X: lk.quad_form(X[0], X), "only numbers"),
+        (lambda m, X: lk.quad_form(X, np.eye(2)), "takes a vector"),
+        (lambda m, X: lk.matrix_frac(X, np.eye(3)), "needs 3 rows"),
+        (lambda m, X: lk.matrix_frac(X, -np.eye(2)), "positive definite"),
+        (lambda m, X: lk.lambda_sum_largest(X, 0), "positive number"),
         (lambda m, X: abs(X) >= 1, "not convex"),
         (lambda m, X: lk.norm(X) ** 3, "square of one norm"),
         (lambda m, X: m.parameter("p") * lk.norm(X), "sign is known"),

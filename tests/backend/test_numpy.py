@@ -1,6 +1,7 @@
 """NumPy's functions on expressions mean what they mean on arrays, or name our spelling."""
 
 import inspect
+import operator
 import warnings
 
 import numpy as np
@@ -172,11 +173,86 @@ def test_what_numpy_holds_flat_behaves_as_flat(spelling):
     assert np.squeeze(solution[spelling(X)]) == pytest.approx(spelling(VALUE), abs=1e-6)
 
 
-def test_index_arrays_that_numpy_would_pair_up_are_refused():
-    X, column = lk.Model().full("X", 3), np.array([[0], [1]])
-    for key in ((column, column), (column.T, column), np.eye(3, dtype=bool)):
-        with pytest.raises(lk.ShapeError, match="single entries"):
-            X[key]
+COLUMN, MASK = np.array([[2], [0]]), np.array([[0, 1, 1], [1, 0, 0], [0, 1, 0]], dtype=bool)
+
+
+@pytest.mark.parametrize("value", [VALUE, VALUE + 1j * OTHER.T], ids=["real", "complex"])
+def test_masks_and_paired_indices_pick_what_numpy_picks(value):
+    X, solution = fixed(value)
+    for pick in (
+        lambda M: M[MASK],
+        lambda M: M[MASK.tolist()],
+        lambda M: M[np.nonzero(MASK)],
+        lambda M: M[np.triu_indices(3, 1)],
+        lambda M: M[[0, -1, 0], [1, 1, 1]],
+        lambda M: M[[1], [0, 2]],
+        lambda M: M[[True, False, True], [0, 1]],
+        lambda M: M[COLUMN, COLUMN],
+        lambda M: M[COLUMN.T, COLUMN],
+        lambda M: M[:2][MASK[:2]],
+        lambda M: M[:1][MASK[:1]],
+        lambda M: M[:, :1][np.array([[True], [False], [True]])],
+        lambda M: M[0][np.array([[0, 1], [1, 2]])],
+        lambda M: M[0][np.nonzero([1, 0, 1])],
+        lambda M: np.hstack([M[MASK], M[0]]),
+        lambda M: M[np.diag_indices(3)] - M[0],
+    ):
+        assert np.squeeze(solution[pick(X)]) == pytest.approx(np.squeeze(pick(value)), abs=1e-7)
+    assert solution[X[sp.csr_array(MASK)]].ravel() == pytest.approx(value[MASK], abs=1e-7)
+
+
+def test_a_mask_on_a_large_matrix_compiles_to_its_entries():
+    model, mask = lk.Model(), np.random.default_rng(0).random((70, 90)) < 0.3
+    model.add(model.full("X", 70, 90)[mask] == 0)
+    assert np.array_equal(model.compile().A @ np.arange(mask.size), np.flatnonzero(mask))
+
+
+@pytest.mark.parametrize(
+    ("key", "cause"),
+    [
+        (np.zeros((3, 3), dtype=bool), "no entry"),
+        (np.eye(2, dtype=bool), "bad index"),
+        (([0, 1], [0, 1, 2]), "bad index"),
+        (([0, 3], [0, 1]), "bad index"),
+        (np.eye(3, dtype=int), "two dimensions"),
+    ],
+)
+def test_a_bad_index_names_its_fault(key, cause):
+    with pytest.raises(lk.ShapeError, match=cause):
+        lk.Model().full("X", 3)[key]
+
+
+@pytest.mark.parametrize("shape", [(3, 1), (1, 3)])
+def test_a_scalar_beside_a_vector_counts_for_each_entry(shape):
+    model, value = lk.Model(), np.array([1.0, 2.0, 3.0])
+    x, t = model.full("x", *shape), model.scalar("t")
+    point = model.check({"x": value.reshape(shape), "t": 2.0})
+    for total in (lambda x, t: x + 1, lambda x, t: 2 - x, lambda x, t: t - x, lambda x, t: value + t):
+        assert point[total(x, t)].ravel() == pytest.approx(total(value, 2.0))
+    for compare in (operator.ge, operator.le, operator.gt, operator.lt, operator.eq):
+        for sides in (
+            lambda x, t: (x, 1),
+            lambda x, t: (np.float64(3), x),
+            lambda x, t: (x, t + 2),
+            lambda x, t: (t - 2, x),
+            lambda x, t: (value, x),
+        ):
+            trial = model._copy()
+            trial.add(compare(*sides(x, t)))
+            holds = trial.check({"x": value.reshape(shape), "t": 2.0}).is_feasible
+            assert holds == compare(*sides(value, 2.0)).all()
+
+
+@pytest.mark.parametrize(
+    ("dims", "axis"), [((2, 3), 0), ((2, 3), 1), ((3, 1, 2), 1), ((2, 3, 2), 1), ((4,), 0)]
+)
+def test_partial_trace_and_transpose_act_on_one_axis_of_the_tensor(dims, axis):
+    side, model = np.prod(dims), lk.Model()
+    value = np.random.default_rng(0).normal(size=(side, side, 2)) @ [1, 1j]
+    X, tensor, axes = model.complex("X", side), value.reshape(dims * 2), (axis, axis + len(dims))
+    point = model.check({"X": value})
+    assert np.ravel(point[lk.partial_trace(X, dims, axis)]) == pytest.approx(tensor.trace(0, *axes).ravel())
+    assert point[lk.partial_transpose(X, dims, axis)].ravel() == pytest.approx(tensor.swapaxes(*axes).ravel())
 
 
 def test_a_hermitian_variable_equals_a_matrix_with_round_off_on_its_diagonal():

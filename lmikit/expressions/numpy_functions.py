@@ -1,8 +1,7 @@
-"""NumPy's functions on expressions: what they do with arrays, or an error that names our spelling."""
+"""NumPy's functions as they act on expressions. Importing this module registers them."""
 
 from __future__ import annotations
 
-import inspect
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +13,7 @@ from lmikit.errors import LmiError
 from lmikit.expressions import functions, nonlinear, shaping
 from lmikit.expressions.blocks import block
 from lmikit.expressions.expression import Bounded, Expression, as_expression, as_row, is_matrix
+from lmikit.expressions.numpy_like import NumPyLike
 
 
 def _vstack(tup: Any) -> Expression:
@@ -69,6 +69,10 @@ def _kron(a: Any, b: Any) -> Expression:
     return product if is_matrix(a) or is_matrix(b) else product.T._flat_if(True)
 
 
+def _multiply(a: Any, b: Any) -> Any:
+    return a * b if isinstance(a, Bounded) or isinstance(b, Bounded) else shaping.multiply(a, b)
+
+
 def _norm(x: Expression, ord: Any = None) -> Any:
     if ord in (1, np.inf) and x.shape[0] == 1 and not x._is_flat:  # lk.norm would take this row for a vector
         ord = 1 if ord == np.inf else np.inf
@@ -84,7 +88,7 @@ def _reshape(a: Expression, shape: Any = None, order: Any = "C", *, newshape: An
     return shaping.reshape(a, newshape if shape is None else shape, order)
 
 
-_FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
+NumPyLike._implementations |= {
     np.block: _block,
     np.concatenate: _concatenate,
     np.transpose: _transpose,
@@ -109,27 +113,9 @@ _FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
     np.linalg.matrix_norm: lambda x, *, ord=None: _norm(x, ord),
     np.linalg.trace: lambda x, *, offset=0: _trace(x, offset),
     np.copy: lambda a: a,
-}
-# An array on the left of an operator calls these.
-_REFLECTED = {
-    np.add: "__radd__",
-    np.subtract: "__rsub__",
-    np.multiply: "__rmul__",
-    np.divide: "__rtruediv__",
-    np.matmul: "__rmatmul__",
-    np.equal: "__eq__",
-    np.not_equal: "__ne__",
-    np.less: "__gt__",
-    np.greater: "__lt__",
-    np.less_equal: "__ge__",
-    np.greater_equal: "__le__",
-    np.left_shift: "__rlshift__",
-    np.right_shift: "__rrshift__",
-}
-_UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
-    np.multiply: operator.mul,
+    np.multiply: _multiply,
     np.divide: operator.truediv,
     np.matmul: operator.matmul,
     np.equal: operator.eq,
@@ -142,57 +128,3 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.exp: functions.exp,
     np.maximum: functions.maximum,
 }
-_ADVICE = {
-    name: advice
-    for names, advice in {
-        "eig eigh eigvals eigvalsh": "use lk.lambda_max or lk.lambda_min",
-        "det slogdet log": "for a determinant, use lk.log_det or lk.det_root",
-        "inv solve pinv": "an inverse is not affine; use a Schur complement in lk.block, or change variables",
-        "svd svdvals": "the largest singular value is lk.norm(X, 2)",
-        "max min amax amin minimum clip greater less greater_equal less_equal": (
-            "bound each entry with lk.entries(X) <= bound; X > Y and X >> Y are matrix inequalities"
-        ),
-        "flip flipud fliplr roll take delete": "use indexing, as in X[::-1, :]",
-        "stack column_stack append insert pad": "use lk.vstack, lk.hstack or lk.block",
-        "outer inner vdot einsum tensordot multi_dot matrix_power cumsum diff": "write it with @ and .T",
-        "triu tril where": "use lk.multiply with a mask of zeros and ones",
-        "tile repeat broadcast_to": "use lk.kron with a matrix of ones",
-        "sqrt": "use lk.norm or lk.det_root",
-    }.items()
-    for name in names.split()
-}
-
-
-def _refusal(name: str, label: str = "") -> LmiError:
-    advice = _ADVICE.get(name, "write it with +, @, indexing, lk.block, lk.sum or lk.multiply")
-    return LmiError(f"np.{label or name} cannot take an expression: {advice}. For numbers, pass solution[X]")
-
-
-def call_function(function: Callable[..., Any], arguments: tuple, keywords: dict[str, Any]) -> Any:
-    ours = _FUNCTIONS.get(function)
-    if ours is None or (
-        isinstance(arguments and arguments[0], Bounded) and function not in (np.sum, np.mean)
-    ):
-        raise _refusal(function.__name__, f"{function.__module__}.{function.__name__}".removeprefix("numpy."))
-    try:
-        inspect.signature(ours).bind(*arguments, **keywords)
-    except TypeError:
-        names = ", ".join(inspect.signature(ours).parameters)
-        raise LmiError(f"on an expression, np.{function.__name__} takes only {names}") from None
-    return ours(*arguments, **keywords)
-
-
-def call_ufunc(
-    ufunc: np.ufunc, method: str, inputs: tuple, keywords: dict[str, Any], is_operator: bool
-) -> Any:
-    if "out" in keywords:
-        raise LmiError("an expression cannot be stored in an array; write M = M + X in place of M += X")
-    if method != "__call__" or keywords:
-        raise _refusal("", f"{ufunc.__name__} with `{next(iter(keywords), method)}`")
-    if ufunc is np.multiply and not is_operator and not any(isinstance(each, Bounded) for each in inputs):
-        return shaping.multiply(*inputs)
-    if not isinstance(inputs[0], Expression | Bounded) and hasattr(inputs[1], _REFLECTED.get(ufunc, "")):
-        return getattr(inputs[1], _REFLECTED[ufunc])(inputs[0])
-    if ufunc not in _UFUNCS or (ufunc is np.power and not isinstance(inputs[0], Expression | Bounded)):
-        raise _refusal(ufunc.__name__)
-    return _UFUNCS[ufunc](*inputs)
