@@ -10,8 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy import settings
 from cvxpy.constraints import ExpCone, PowCone3D
+from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
 from lmikit.conic.cones import Cones
 from lmikit.conic.problem import ConicProblem
@@ -77,19 +79,25 @@ class CheckedSolver(SCS):
         return replace(answer, x=None if answer.x is None else answer.x[: len(problem.c)], y=y)
 
     def invert(self, answer: ConicSolution, inverse_data: Any) -> Any:
-        found: dict[str, Any] = {"status": _status(answer)}
-        if answer.is_feasible and answer.y is not None:
-            cones = _cones(inverse_data[self.DIMS])
-            after_bounds = len(answer.y) - cones.rows + cones.zero
-            found |= {"value": answer.objective or 0.0, "primal": answer.x}
-            found |= {"eq_dual": answer.y[: cones.zero], "ineq_dual": answer.y[after_bounds:]}
-        solution = ConicSolver.invert(self, found, inverse_data)
-        solution.attr |= {
+        statistics = {
             settings.SOLVE_TIME: answer.seconds,
             settings.NUM_ITERS: answer.iterations,
             settings.EXTRA_STATS: answer,
         }
-        return solution
+        duals: dict[int, Any] = {}
+        if answer.y is not None and answer.status is not Status.UNBOUNDED:  # if infeasible, the ray
+            cones = _cones(inverse_data[self.DIMS])
+            after_bounds = len(answer.y) - cones.rows + cones.zero
+            for kind, y in (
+                (self.EQ_CONSTR, answer.y[: cones.zero]),
+                (self.NEQ_CONSTR, answer.y[after_bounds:]),
+            ):
+                duals |= get_dual_values(y, extract_dual_value, inverse_data[kind])
+        if not answer.is_feasible:
+            return failure_solution(_status(answer), statistics, duals)
+        return Solution(
+            _status(answer), answer.objective or 0.0, {inverse_data[self.VAR_ID]: answer.x}, duals, statistics
+        )
 
 
 def _cones(dims: Any) -> Cones:

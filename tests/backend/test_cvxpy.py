@@ -3,7 +3,12 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from cvxpy.tests.solver_test_helpers import StandardTestLPs, StandardTestSDPs, StandardTestSOCPs
+from cvxpy.tests.solver_test_helpers import (
+    StandardTestInfeasibleProblems,
+    StandardTestLPs,
+    StandardTestSDPs,
+    StandardTestSOCPs,
+)
 
 import lmikit as lk
 
@@ -19,6 +24,21 @@ STANDARD = {
 @pytest.mark.parametrize("name", STANDARD)
 def test_standard(name, solver):
     STANDARD[name](solver=lk.cvxpy_solver(solver))
+
+
+@pytest.mark.parametrize("name", ["test_lp_ineq_constraints", "test_lp_eq_constraints", "test_soc"])
+def test_standard_infeasible(name):
+    getattr(StandardTestInfeasibleProblems, name)(solver=lk.cvxpy_solver())
+
+
+def test_the_ray_of_an_lmi_skips_the_rows_of_bounds():
+    t = cp.Variable(bounds=[-5, 5])
+    lmi = t * np.diag([1.0, -1.0]) - np.eye(2) >> 0
+    problem = cp.Problem(cp.Minimize(cp.square(t)), [lmi])
+    problem.solve(solver=lk.cvxpy_solver())
+    ray = lmi.dual_value
+    assert problem.status == "infeasible" and np.linalg.eigvalsh(ray)[0] >= 0
+    assert 5 * abs(ray[0, 0] - ray[1, 1]) < ray.trace()
 
 
 def largest_eigenvalue(side=6):
