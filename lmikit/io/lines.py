@@ -8,6 +8,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import dropwhile, tee
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
@@ -30,8 +31,7 @@ class Lines:
 
     def __init__(self, text: IO[str], name: str) -> None:
         self._text, self._name = text, name
-        self._held: str | None = None
-        self._characters = 0
+        self._coming = self._read()
         self.number = 0
         self.is_terminated = True  # whether the last line read ends in a line break
         self.set_syntax(comments='#"*')
@@ -48,26 +48,29 @@ class Lines:
                 f"{self._name}, line {self.number}: {what} is {size:,}, above the limit of {most:,}"
             )
 
+    def _read(self) -> Iterator[tuple[int, bool, str]]:
+        """Each line that is not blank, after its number and whether it ends in a line break."""
+        characters = 0
+        try:
+            for number, line in enumerate(iter(lambda: self._text.readline(_MAX_LINE + 1), ""), 1):
+                self.number, characters = number, characters + len(line)
+                if len(line) > _MAX_LINE or characters > MAX_CHARACTERS:
+                    self.limit("the line's length", len(line), _MAX_LINE)
+                    self.limit("the file's length", characters, MAX_CHARACTERS)
+                if content := line.strip(" \t\n\f\x1a\ufeff\xa0"):
+                    yield number, line.endswith("\n"), content
+        except _DAMAGE as error:
+            self.fail(f"the file is truncated or damaged after this line ({error})")
+
     def raw(self) -> str | None:
         """The next line that is not blank, comments included."""
-        if self._held is not None:
-            line, self._held = self._held, None
-            return line
-        while True:
-            try:
-                line = self._text.readline(_MAX_LINE + 1)
-            except _DAMAGE as error:
-                self.fail(f"the file is truncated or damaged after this line ({error})")
-            if not line:
-                return None
-            self.number += 1
-            self._characters += len(line)
-            if len(line) > _MAX_LINE or self._characters > MAX_CHARACTERS:
-                self.limit("the line's length", len(line), _MAX_LINE)
-                self.limit("the file's length", self._characters, MAX_CHARACTERS)
-            self.is_terminated = line.endswith("\n")
-            if line := line.strip(" \t\n\f\x1a\ufeff\xa0"):
-                return line
+        self.number, self.is_terminated, line = next(self._coming, (self.number, self.is_terminated, None))
+        return line
+
+    def ahead(self) -> Iterator[str]:
+        """The coming lines that are no comments. They are kept for later reads, as a pipe cannot rewind."""
+        self._coming, copy = tee(self._coming)
+        return (line for _, _, line in copy if line[0] not in self._comments)
 
     def require_room(self, count: int, bytes_each: int) -> None:
         """A few bytes of a file can declare gigabytes."""
@@ -94,11 +97,9 @@ class Lines:
         return fields
 
     def peek(self) -> str:
-        """The first line that is no comment. It is kept for the next read, since a pipe cannot rewind."""
-        while (line := self.raw()) is not None and line[0] in self._comments:
-            pass
-        self._held = line
-        return line or ""
+        """Skips comments, and shows the line after them."""
+        self._coming = dropwhile(lambda coming: coming[-1][0] in self._comments, self._coming)
+        return next(self.ahead(), "")
 
     def integer(self, field: str, what: str, least: float = 0, most: float = math.inf) -> int:
         try:

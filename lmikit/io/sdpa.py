@@ -38,7 +38,8 @@ def read_sdpa(lines: Lines, may_be_dense: bool) -> SdpaProblem:
     count = _count(lines, "the number of variables")
     sizes = _block_sizes(lines, _count(lines, "the number of blocks"))
     cost, (starts, cones), is_linear = _cost(lines, count), block_starts(sizes), sizes < 2
-    read_entries = read_dense_entries if may_be_dense and looks_dense(lines) else _entries
+    is_dense = may_be_dense and looks_dense(lines, count, sizes.tolist())
+    read_entries = read_dense_entries if is_dense else _entries
     (matrix, block, i, j, numbers), values = read_entries(lines, count, sizes.tolist())
     row, column = np.maximum(i, j), np.minimum(i, j)
     rows = starts[block] + np.where(is_linear[block], row, packed_position(row, column, sizes[block]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 from typing import IO, Any
 
@@ -21,9 +22,11 @@ def read_sedumi(stream: IO[bytes], name: str) -> ConicProblem:
     """The variables are SeDuMi's x, with each matrix packed."""
     from scipy.io import loadmat
 
+    # Newer SciPy warns unless it is told which sparse type to give; older SciPy has no such choice.
+    kind = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
     try:
         content = io.BytesIO(stream.read(MAX_CHARACTERS))
-        data = loadmat(content, variable_names=["A", "At", "b", "c", "C", "K"])
+        data = loadmat(content, variable_names=["A", "At", "b", "c", "C", "K"], **kind)
     except MemoryError:
         raise
     except Exception as error:  # SciPy's reader raises many kinds

@@ -1,6 +1,7 @@
 """SeDuMi and dense SDPA problems, compression, and solution files."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,21 +18,41 @@ DENSE = '"an example\n2 = mDIM\n2 = nBLOCK\n(2, -1)\n{1, 4}\n'
 DENSE += "{ {{0, -1}, {-1, 0}} {1} }\n{ {{1, 0},\n{0, 0}} {0} }\n0 0 0 1 1\n"
 
 
+def read_mat(path):
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its sparse type
+        return loadmat(path)
+
+
 @pytest.fixture
 def sparse(tmp_path):
     (tmp_path / "p.dat-s").write_text(SPARSE)
     return tmp_path / "p.dat-s"
 
 
-@pytest.mark.parametrize("text", [SPARSE, DENSE, DENSE.replace("{", " ").replace("}", " ")])
+@pytest.mark.parametrize(
+    "text", [SPARSE, "# a note\n" + SPARSE + "2 2 1 1 1.0", DENSE, DENSE.replace("{", " ").replace("}", " ")]
+)
 def test_a_dat_file_may_be_dense_or_sparse(tmp_path, text):
     (tmp_path / "p.dat").write_text(text)
     assert lk.solve(lk.read(tmp_path / "p.dat")).objective == pytest.approx(5)
 
 
+@pytest.mark.parametrize("diagonal", [0, 1, 7])
+def test_dense_rows_that_pass_for_sparse_entries(tmp_path, diagonal):
+    np.savetxt(
+        path := tmp_path / "p.dat",
+        [*(1 + diagonal * np.eye(5)), *np.eye(5)],
+        "%d",
+        header="1\n1\n5\n1",
+        comments="",
+    )
+    assert lk.solve(lk.read(path)).objective == pytest.approx(5 + diagonal)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        (SPARSE + "3 1 1 1 1\n", "line 10: the matrix number is 3"),
         (DENSE[:-3], "truncated"),
         (DENSE + "1", "has more"),
         (DENSE.replace("0, -1", "0, 2"), "F_0 is not symmetric"),
@@ -88,7 +109,7 @@ def test_a_faulty_sedumi_file(tmp_path, change, cause):
 def test_the_solution_is_written(sparse, command, kind):
     output = sparse.with_name(f"solution.{kind}")
     assert command(main, "solve", sparse, "--output", output)[0] == 0
-    saved = {"json": lambda path: json.loads(path.read_text()), "npz": np.load, "mat": loadmat}[kind](output)
+    saved = {"json": lambda path: json.loads(path.read_text()), "npz": np.load, "mat": read_mat}[kind](output)
     assert np.ravel(saved["status"])[0] == "optimal" and np.ravel(saved["x"]) == pytest.approx(
         [1, 1], abs=1e-3
     )
