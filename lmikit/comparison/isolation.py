@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import tempfile
 import time
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from lmikit.comparison.rows import Run
-from lmikit.solvers.isolation import python_module
+from lmikit.solvers.processes import start_module, stop
 
 _START_UP_SECONDS = 30.0  # for imports, on top of the time limit, which reading the problem also gets
 _POLL_SECONDS = 0.05
@@ -45,11 +44,10 @@ def run_job(job: Job) -> Run:
             path.write_bytes(job.content)
         else:
             np.savez(path, allow_pickle=False, **job.content)
-        command, environment = python_module("lmikit.comparison.worker")
-        command += [str(path), job.solver, repr(job.time_limit), str(report), str(os.getpid())]
+        arguments = (str(path), job.solver, repr(job.time_limit), str(report))
         with open(log, "wb") as output:
-            process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment
+            process = start_module(
+                "lmikit.comparison.worker", *arguments, stdin=subprocess.DEVNULL, stdout=output, stderr=output
             )
         stopped, peak = _supervise(process, job, report)
         row: dict[str, Any] = json.loads(report.read_text()) if report.exists() else {}
@@ -89,9 +87,4 @@ def _supervise(process: subprocess.Popen, job: Job, report: Path) -> tuple[str, 
             time.sleep(_POLL_SECONDS)
         return "", peak
     finally:
-        if process.poll() is None:
-            with suppress(psutil.Error):
-                for child in watched.children(recursive=True):
-                    child.kill()
-            process.kill()
-            process.wait()
+        stop(process)

@@ -1,4 +1,4 @@
-"""One run of a comparison, as a process of its own: FILE SOLVER TIME_LIMIT REPORT PARENT."""
+"""One run of a comparison, as a process of its own: OWNER FILE SOLVER TIME_LIMIT REPORT."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError, TooLargeError
 from lmikit.io.atomic import write_atomically
 from lmikit.io.files import read
-from lmikit.solvers.child import end_with_parent
+from lmikit.solvers.processes import end_with
 from lmikit.solving.raw import solve
 
 
@@ -59,8 +59,8 @@ def _run(path: str, solver: str, time_limit: float, report: str) -> dict[str, An
     }
 
 
-def main(path: str, solver: str, time_limit: str, report: str, parent: str) -> None:
-    end_with_parent(int(parent))
+def main(owner: str, path: str, solver: str, time_limit: str, report: str) -> None:
+    end_with(int(owner))
     try:
         row = _run(path, solver, float(time_limit), report)
     except (TooLargeError, MemoryError) as error:

@@ -2,46 +2,27 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import pickle
 import signal
 import sys
-import threading
-import time
 from contextlib import suppress
 from typing import Any
 
 from lmikit.errors import LmiError
+from lmikit.solvers.isolation import READY
+from lmikit.solvers.processes import end_with
 from lmikit.solvers.protocol import RawResult
 from lmikit.solvers.registry import get_solver
 
-_PR_SET_PDEATHSIG = 1
 
-
-def end_with_parent(parent: int) -> None:
-    """Ends this process and those that it started, soon after its parent ends, however that ends."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        import psutil
-
-        for child in psutil.Process().children(recursive=True):
-            with suppress(psutil.Error):
-                child.kill()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-    if sys.platform == "linux":  # a solver that holds the interpreter's lock would stop the watch
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-
-
-def main() -> None:
-    end_with_parent(os.getppid())
+def main(owner: str) -> None:
+    end_with(int(owner))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers print from C
+    results.write(b"\n" + READY)
+    results.flush()
     with suppress(EOFError):
         while True:
             name, problem, request = pickle.load(sys.stdin.buffer)
@@ -57,4 +38,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from lmikit.errors import LmiError
 from lmikit.solvers.adapters import check_option_names
 from lmikit.solvers.isolation import LONG_STRETCH, solve_in_child
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
+from lmikit.solvers.quiet import asks_for_output, panic_filter
 from lmikit.solvers.signals import relaying_signals
 
 _CLAIMS: dict[str, Claim] = {
@@ -87,9 +89,14 @@ class Clarabel:
         return self.solve_here(problem, request)
 
     def solve_here(self, problem: ConicProblem, request: Request) -> RawResult:
-        with relaying_signals(defer=True) as raised:
+        def should_stop(_: Any) -> bool:
+            panic_filter.pass_on()
+            return bool(raised) or request.seconds_left() <= 0
+
+        quiet = nullcontext() if asks_for_output(request.options) else panic_filter
+        with relaying_signals(defer=True) as raised, quiet:
             solver, warm_start = self._prepare(problem, request)
-            solver.set_termination_callback(lambda _: bool(raised) or request.seconds_left() <= 0)
+            solver.set_termination_callback(should_stop)
             answer = solver.solve()
         y = np.empty(len(problem.b))
         y[row_order(problem.cones)] = answer.z

@@ -8,44 +8,39 @@ from __future__ import annotations
 import os
 import pickle
 import queue
-import subprocess
-import sys
 import threading
 import weakref
 from contextlib import suppress
 from dataclasses import replace
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 from lmikit.conic.problem import ConicProblem
+from lmikit.solvers.processes import start_module, stop
 from lmikit.solvers.protocol import RawResult, Request
+from lmikit.solvers.quiet import asks_for_output
 
+READY = b"lmikit is ready\n"  # ends whatever Python or a launcher printed before the pickles
 LONG_STRETCH = 0.7  # seconds in which a solver would heed neither the time limit nor Ctrl-C
 _GRACE = 0.5  # seconds past the deadline, for the solver to stop by itself
 
 _own = threading.local()
 
 
-def python_module(name: str) -> tuple[list[str], dict[str, str]]:
-    """A command and its environment. The module imports what we can, and nothing from the working folder."""
-    return [sys.executable, "-P", "-m", name], {
-        **os.environ,
-        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-    }
-
-
 class _Child:
-    def __init__(self) -> None:
-        command, environment = python_module("lmikit.solvers.child")
-        self.owner = os.getpid()
-        self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+    def __init__(self, is_heard: bool) -> None:
+        self.owner, self.is_heard = os.getpid(), is_heard
+        self.process = start_module(
+            "lmikit.solvers.child", stdin=PIPE, stdout=PIPE, stderr=None if is_heard else DEVNULL
         )
         self.stop = weakref.finalize(self, _stop, self.process, self.owner)
+        self._is_ready = False
 
     def ask(self, task: Any, replies: queue.SimpleQueue) -> None:
         """The pickles pass only between this process and its own child."""
         assert self.process.stdin is not None and self.process.stdout is not None
         try:
+            self._is_ready = self._is_ready or READY in self.process.stdout  # reads up to that line
             pickle.dump(task, self.process.stdin, pickle.HIGHEST_PROTOCOL)
             self.process.stdin.flush()
             replies.put(pickle.load(self.process.stdout))
@@ -53,18 +48,21 @@ class _Child:
             replies.put(None)
 
 
-def _stop(process: subprocess.Popen, owner: int) -> None:
+def _stop(process: Popen, owner: int) -> None:
     if os.getpid() == owner:  # and not a fork of it
-        process.kill()
-        with suppress(OSError), process:
-            pass  # leaving the block closes the pipes and waits
+        stop(process)
 
 
 def solve_in_child(name: str, problem: ConicProblem, request: Request) -> RawResult:
     """Calls that solver's `solve_here`."""
-    child = getattr(_own, "child", None)
-    if child is None or child.owner != os.getpid() or child.process.poll() is not None:
-        child = _own.child = _Child()
+    child, is_heard = getattr(_own, "child", None), asks_for_output(request.options)
+    if (
+        child is None
+        or child.owner != os.getpid()
+        or child.process.poll() is not None
+        or child.is_heard != is_heard
+    ):
+        child = _own.child = _Child(is_heard)
     task = (
         name,
         replace(problem, structure=None),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import sys
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
 from lmikit.solvers.isolation import LONG_STRETCH, solve_in_child
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
+from lmikit.solvers.quiet import asks_for_output, muted_output
 
 _CLAIMS: dict[int, Claim] = {1: "optimal", -1: "unbounded", -2: "infeasible"}
 _INTERRUPTED = -5
@@ -52,8 +54,10 @@ class Scs:
         import scs
 
         settings = {**_DEFAULTS, **request.options}
+        quiet: Any = nullcontext if asks_for_output(settings) else muted_output.for_this_thread
         try:
-            solver = scs.SCS(**self.export(problem), **settings)
+            with quiet():
+                solver = scs.SCS(**self.export(problem), **settings)
         except (TypeError, ValueError, ImportError) as error:
             if request.options:
                 raise LmiError(f"scs refused the options {dict(request.options)}: {error}") from None
@@ -70,7 +74,8 @@ class Scs:
             leg = min(max(_FIRST_LEG, done // 2), budget - done) if request.is_enough else budget
             seconds = request.seconds_left()
             solver.update(max_iters=leg, time_limit_secs=max(seconds, 1e-6) if seconds < np.inf else 0.0)
-            answer = solver.solve(**start)
+            with quiet():
+                answer = solver.solve(**start)
             start, info, x, y = {}, answer["info"], answer["x"], answer["y"]
             if info["status_val"] == _INTERRUPTED or _caught_ctrl_c():
                 raise KeyboardInterrupt
