@@ -68,7 +68,7 @@ def test_a_zero_parameter_keeps_the_pattern():
 
 def test_large_sparse_operands_match_dense():
     side, random = 90, np.random.default_rng(0)
-    A = sp.random_array((side, side), density=0.03, rng=random, format="csc")
+    A = sp.random_array((side, side), density=0.03, random_state=random, format="csc")
     model = lk.Model()
     P, D, t = model.symmetric("P", side), model.diagonal("D", side), model.scalar("t")
     corner = lk.kron(sp.eye_array(3), P[:30, 5:35]) + lk.trace(A @ P) * A

@@ -71,7 +71,10 @@ def test_both_directions_agree_with_clarabel_at_the_first_attempt(problem):
 
 
 def test_a_long_second_order_cone_stays_one():
-    A, b = sp.random_array((20_000, 8), density=0.1, rng=0), np.random.default_rng(0).normal(size=20_000)
+    A, b = (
+        sp.random_array((20_000, 8), density=0.1, random_state=0),
+        np.random.default_rng(0).normal(size=20_000),
+    )
     m = lk.Model()
     m.minimize(lk.norm(A @ m.full("x", 8, 1) - b))
     assert Native().estimate(m.compile()).memory < 1e8

@@ -65,14 +65,14 @@ def test_the_sparse_route_equals_the_naive_one(problem):
 def test_large_sparse_blocks_in_chunks(density, monkeypatch):
     monkeypatch.setattr(from_columns, "_CHUNK", 20_000)
     cones = lk.Cones(nonneg=3, psd=(40, 40, 25))
-    A = sp.random_array((cones.rows, 30), density=density, rng=1)
+    A = sp.random_array((cones.rows, 30), density=density, random_state=1)
     assert_matches(lk.ConicProblem(np.zeros(30), A, np.zeros(cones.rows), cones))
 
 
 @pytest.mark.parametrize(("side", "density"), [(12, 0.5), (40, 0.0005), (40, 0.02), (95, 0.0002), (95, 0.05)])
 def test_two_different_matrices_in_the_product(side, density):
     cones, random = lk.Cones(psd=(side,)), np.random.default_rng(0)
-    A = sp.random_array((cones.rows, 60), density=density, rng=1, format="csr")
+    A = sp.random_array((cones.rows, 60), density=density, random_state=1, format="csr")
     U, V = (M @ M.T for M in random.normal(size=(2, side, side)))
     F, H = triangle(side).unpack(A.toarray().T), np.zeros((60, 60))
     from_columns.ColumnKernel(A, cones.groups[0], np.arange(60)).add_to(H, U[None], V[None])
