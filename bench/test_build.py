@@ -4,8 +4,8 @@ import pytest
 from problems import Cvxpy, Lmikit, Picos, lyapunov, printed_design
 
 from formulations import delay
-from formulations.delay.synthesis.coordinates import for_design
-from formulations.delay.synthesis.models import Blueprint
+from formulations.delay.synthesis.functionals.coordinates import for_design
+from formulations.delay.synthesis.functionals.models import Blueprint
 from formulations.delay.synthesis.options import Options
 
 GRID = delay.load_spec("nine-bus")

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 import lmikit as lk
 from formulations import delay
-from formulations.delay.synthesis.coordinates import for_analysis, for_design
-from formulations.delay.synthesis.models import Blueprint
+from formulations.delay.synthesis.functionals.coordinates import for_analysis, for_design
+from formulations.delay.synthesis.functionals.models import Blueprint
 from formulations.delay.synthesis.options import Options
 from lmikit.conic.margin import margin_problem
 from lmikit.solvers.adapters import square_layout

@@ -16,18 +16,15 @@ from formulations.delay.reports.plots import (
     plot_states,
     plot_trace,
 )
+from formulations.delay.results.result import DelayResult
+from formulations.delay.results.verification import verify
 from formulations.delay.runtime.coverage import Coverage, covers
 from formulations.delay.runtime.export.writing import export
 from formulations.delay.runtime.simulation import Simulation, resimulate, simulate
 from formulations.delay.runtime.supervisor import ClockJumped, DelayOutOfRange, Supervisor, TooManyLosses
-from formulations.delay.synthesis.mode_choice import (
-    SwitchingBenefit,
-    best_boundaries,
-    single_mode,
-    switching_benefit,
-)
+from formulations.delay.synthesis.boundaries import best_boundaries
 from formulations.delay.synthesis.questions import analyze, design, max_delay
-from formulations.delay.synthesis.result import DelayResult, verify
+from formulations.delay.synthesis.switching_benefit import SwitchingBenefit, single_mode, switching_benefit
 from formulations.delay.theory.certificate import Verdict
 from formulations.delay.theory.roots import constant_delay_ceiling
 

@@ -9,7 +9,7 @@ import pytest
 from loops import METHODS, assert_decays_as_promised, regulated_loop
 
 from formulations import delay
-from formulations.delay.theory.channel import distinct_rows
+from formulations.delay.theory.functionals.channel import distinct_rows
 
 RATES = np.array([[-3.0, 3.0], [1.0, -1.0]])
 

@@ -15,7 +15,7 @@ import lmikit as lk
 from formulations import delay
 from formulations.delay.cli.main import main
 from formulations.delay.theory.algebra import BALLS, FLOATS
-from formulations.delay.theory.enclosure import Curve, choose_nodes, enclose
+from formulations.delay.theory.sampled.enclosure import Curve, choose_nodes, enclose
 
 BENCHMARK = delay.DelayProblem([[0, 1], [0, -0.1]], [0, 0.1], [0, 0], gains=[-3.75, -11.5], period=0.01)
 MOTOR = delay.DelayProblem([[0, 1], [0, -10]], [0, 0.024], [0.02, 0.1], period=[0.1, 0.2])

@@ -14,8 +14,8 @@ import lmikit as lk
 from formulations import delay
 from formulations.delay.cli.main import main
 from formulations.delay.synthesis import budget, linearised
-from formulations.delay.synthesis.coordinates import for_analysis
-from formulations.delay.synthesis.models import Blueprint
+from formulations.delay.synthesis.functionals.coordinates import for_analysis
+from formulations.delay.synthesis.functionals.models import Blueprint
 from formulations.delay.synthesis.options import Options
 
 MOTOR = delay.single_mode(delay.load_spec("dc-motor"))

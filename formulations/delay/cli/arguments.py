@@ -9,7 +9,7 @@ from formulations.delay.cli.log_options import LOG_FLAGS, LOG_OPTIONS
 from formulations.delay.files.specs import EXAMPLES
 from formulations.delay.runtime.delay_patterns import PATTERNS
 from formulations.delay.synthesis.options import FUNCTIONALS, LIMITS, ROUTES
-from formulations.delay.theory.inequalities import METHODS
+from formulations.delay.theory.functionals.inequalities import METHODS
 
 
 def _time_scale(text: str) -> str | float:
@@ -63,6 +63,10 @@ _OPTIONS: dict[str, dict] = {
     "--max-gain": {"type": float, "metavar": "NORM", "help": "a bound on each gain's spectral norm"},
     "--vary": {"choices": LIMITS, "help": "the last delay bound (the default), or the longest period"},
     "--redesign": {"action": "store_true", "help": "choose new gains for the longest delay"},
+    "--tighten": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "solve again for the least overshoot and peaks (default: only if that is quick)",
+    },
     "--solver": {
         "default": "auto",
         "help": "auto (the default), native, clarabel, cvxopt, scs or another installed one",
@@ -119,9 +123,9 @@ _TRACE = f"--trace {LOG_FLAGS}"
 _COMMANDS = {
     "design": (
         "find gains with the largest decay rate alpha, or with Q and R the least cost",
-        f"spec --alpha --route --time-scale --max-gain {_SEARCH} --output",
+        f"spec --alpha --route --time-scale --max-gain --tighten {_SEARCH} --output",
     ),
-    "analyze": ("the largest alpha for the spec's gains", f"spec --alpha {_SEARCH} --output"),
+    "analyze": ("the largest alpha for the spec's gains", f"spec --alpha --tighten {_SEARCH} --output"),
     "max-delay": (
         "the largest last delay bound at --alpha (default 0)",
         f"spec --alpha --vary --redesign --time-scale {_SEARCH} --output",

@@ -14,7 +14,7 @@ from formulations.delay.cli.settings import search_settings
 from formulations.delay.cli.trace import spec_and_trace
 from formulations.delay.files.results import saved_result
 from formulations.delay.reports.paper import format_rows
-from formulations.delay.reports.text import fragility_warning
+from formulations.delay.results.wording import fragility_warning
 from formulations.delay.runtime.export.writing import EXPORT_SUFFIXES
 from lmikit.cli import Report, require_writable
 

@@ -30,7 +30,8 @@ def verify(arguments: Namespace) -> Report:
         return Report(f"No guarantee: {verdict.reason}", fields, is_checked=False)
     result = delay.load_result(arguments.result)
     fields = {"status": "feasible", "alpha": result.alpha, **asdict(verdict)}
-    fields |= {name: getattr(result, name) for name in ("cost", "breaking_error", "overshoot")}
+    figures = ("cost", "breaking_error", "overshoot", "peak_state", "peak_input")
+    fields |= {name: getattr(result, name) for name in figures}
     how = "proved in ball arithmetic" if verdict.exact else f"checked with margin {verdict.margin:.1e}"
     lines = [f"The certificate holds: {how}.", *result.guarantee_lines()]
     lines += [f"Note: {verdict.reason}"] if verdict.reason else []

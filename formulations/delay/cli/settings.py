@@ -12,7 +12,7 @@ from dataclasses import fields
 from typing import Any
 
 import lmikit as lk
-from formulations.delay.synthesis.budget import LOG
+from formulations.delay.synthesis.clock import LOG
 from formulations.delay.synthesis.options import Options
 
 _TICK = 0.5  # seconds

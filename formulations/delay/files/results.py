@@ -15,11 +15,13 @@ from formulations.delay.files.stated_figures import corrections, misstatement, w
 from formulations.delay.files.text import read_table
 from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.results.findings import Support
+from formulations.delay.results.result import DelayResult
+from formulations.delay.results.verification import verify
 from formulations.delay.runtime.export.writing import EXPORT_SUFFIXES
-from formulations.delay.synthesis.result import DelayResult, verify
 from formulations.delay.theory.certificate import Certificate, CostBound, Verdict
 from formulations.delay.theory.coordinates import Coordinates
-from formulations.delay.theory.theorems import MOST_PARTS, Formulation
+from formulations.delay.theory.formulation import MOST_PARTS, Formulation
 from formulations.inputs import as_array, as_count, as_matrix, as_number, as_square
 
 
@@ -49,6 +51,10 @@ def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
         table["certificate"] = _stored(certificate)
     if result.cost_bound is not None:
         table["cost_certificate"] = _stored(result.cost_bound.certificate)
+    if result.supports:
+        table["support_certificates"] = [
+            {"alpha": alpha, **_stored(certificate)} for alpha, certificate in result.supports
+        ]
     entries = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in table.items())
     lk.write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
 
@@ -151,6 +157,7 @@ def _result(table: dict[str, Any]) -> DelayResult:
         is_maximised=bool(table.get("advice")),
         varied=_varied(table),
         cost_bound=_cost_bound(table, problem),
+        supports=tuple(_support(each, problem) for each in table.get("support_certificates", [])),
         **{key: table[key] for key in plain},
     )
 
@@ -160,6 +167,10 @@ def _cost_bound(table: dict[str, Any], problem: DelayProblem) -> CostBound | Non
         return None
     stored = table["cost_certificate"]
     return CostBound(as_number(table["cost"], "cost"), _certificate(stored, stored["method"], problem))
+
+
+def _support(stored: dict[str, Any], problem: DelayProblem) -> Support:
+    return Support(as_number(stored["alpha"], "alpha"), _certificate(stored, stored["method"], problem))
 
 
 def _varied(table: dict[str, Any]) -> str | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from formulations.delay.problem.rounding import rounded
-from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.results.result import DelayResult
 
 _FIRST_WITH_PROVED_FIGURES = 3  # earlier versions took the overshoot and the cost's floor from floats
 _DEADBEAT = 6.0  # decay over the longest age, beyond which round-off decides a ceiling
@@ -27,6 +27,10 @@ _RULES = {
     "max_delay": _Rule(1e-9, safe=-1),
     "max_period": _Rule(1e-9, safe=-1),
     "overshoot": _Rule(1e-6, safe=1),
+    "slower_rate": _Rule(1e-9, safe=-1),
+    "slower_overshoot": _Rule(1e-6, safe=1),
+    "peak_state": _Rule(1e-6, safe=1),
+    "peak_input": _Rule(1e-6, safe=1),
     "cost_floor": _Rule(1e-4),
     "ceiling": _Rule(1e-3),
     "constant_delay_limit": _Rule(1e-3),

@@ -9,9 +9,8 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.model_error import ErrorBox, as_uncertainty, error_box
-from formulations.delay.problem.modes import delay_bounds
+from formulations.delay.problem.modes import as_rates, delay_bounds
 from formulations.delay.problem.packets import Packets, as_period
-from formulations.delay.problem.switching import as_rates
 from formulations.delay.problem.weights import as_weight
 from formulations.inputs import (
     as_array,

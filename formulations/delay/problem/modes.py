@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
-from formulations.inputs import as_array
+from formulations.inputs import as_array, as_matrix
 
 # Bounds and samples that were given in different units may differ in their last digit.
 _SLACK = 1e-12
@@ -39,3 +39,22 @@ def modes_of(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     edges = mode_edges(bounds)
     modes = np.searchsorted(edges[1:-1], delays, side="right")
     return np.where((delays >= edges[0]) & (delays <= edges[-1]), modes, -1)
+
+
+def as_rates(value: Any, modes: int) -> np.ndarray:
+    rates = as_matrix(value, f"rates (a row and a column for each of the {modes} modes)", modes, modes)
+    for i, row in enumerate(rates):
+        leaving = np.delete(row, i)
+        if (leaving < 0).any():
+            raise lk.LmiError(
+                f"row {i + 1} of rates has a negative entry off the diagonal; rates of jumps are at least 0"
+            )
+        if abs(row.sum()) > 1e-9 * abs(row).sum():
+            raise lk.LmiError(
+                f"row {i + 1} of rates sums to {row.sum():g}, "
+                "but each row must sum to zero: set its diagonal "
+                f"entry to {-leaving.sum():.12g} (entries are jumps per second, not probabilities)"
+            )
+    # A row that misses zero by round-off would otherwise leak probability, which can pass for decay.
+    np.fill_diagonal(rates, 0.0)
+    return rates - np.diag(rates.sum(axis=1))

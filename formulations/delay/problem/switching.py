@@ -3,36 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-import lmikit as lk
-from formulations.inputs import as_matrix
-
-if TYPE_CHECKING:
-    from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.loop import DelayProblem
 
 HARMFUL_BURST = 100.0  # a factor on the overshoot, beside which a decay rate alone misleads
-
-
-def as_rates(value: Any, modes: int) -> np.ndarray:
-    rates = as_matrix(value, f"rates (a row and a column for each of the {modes} modes)", modes, modes)
-    for i, row in enumerate(rates):
-        leaving = np.delete(row, i)
-        if (leaving < 0).any():
-            raise lk.LmiError(
-                f"row {i + 1} of rates has a negative entry off the diagonal; rates of jumps are at least 0"
-            )
-        if abs(row.sum()) > 1e-9 * abs(row).sum():
-            raise lk.LmiError(
-                f"row {i + 1} of rates sums to {row.sum():g}, "
-                "but each row must sum to zero: set its diagonal "
-                f"entry to {-leaving.sum():.12g} (entries are jumps per second, not probabilities)"
-            )
-    # A row that misses zero by round-off would otherwise leak probability, which can pass for decay.
-    np.fill_diagonal(rates, 0.0)
-    return rates - np.diag(rates.sum(axis=1))
 
 
 def jump_factor(problem: DelayProblem) -> float:

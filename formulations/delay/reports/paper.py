@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import lmikit as lk
 from formulations.delay.files.specs import load_spec
 from formulations.delay.reports.plots import plot_simulation
+from formulations.delay.results.result import DelayResult
 from formulations.delay.runtime.simulation import resimulate, simulate
-from formulations.delay.synthesis.mode_choice import single_mode
 from formulations.delay.synthesis.questions import analyze, design, max_delay
-from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.synthesis.switching_benefit import single_mode
 
 # As printed: alpha, the two inner delay bounds, and the longest delay that one gain allows at that alpha.
 _TABLE_1 = ((3.00, 100, 200, 158), (2.42, 100, 250, 204), (2.78, 70, 200, 173), (2.27, 70, 250, 219))

@@ -16,8 +16,8 @@ from formulations.delay.problem.modes import modes_of
 from formulations.delay.problem.packets import Packets, time_slack
 from formulations.delay.problem.rounding import rounded
 from formulations.delay.problem.switching import HARMFUL_BURST, burst_factor, jump_factor
+from formulations.delay.results.result import DelayResult
 from formulations.delay.runtime.replay import replay
-from formulations.delay.synthesis.result import DelayResult
 
 _GAP = 10  # usual spacings
 _HARMFUL_GROWTH = 10.0  # of |x|; one path of a true chain may well pass a bound on the mean by less

@@ -13,7 +13,7 @@ from formulations.delay.network.streams import PacketStream
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import modes_of
 from formulations.delay.runtime.supervisor import DelayOutOfRange, Supervisor
-from formulations.delay.theory.sampled import held_plant
+from formulations.delay.theory.sampled.conditions import held_plant
 
 Plants = list[tuple[np.ndarray, np.ndarray]]  # A and B, for each run
 Tick = Callable[[float], object]  # is told the share of the work that is done

@@ -13,11 +13,11 @@ import lmikit as lk
 from formulations.delay.network.streams import PacketStream
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.results.result import DelayResult
 from formulations.delay.runtime.delay_patterns import Draw, draw_delays, draw_packets
 from formulations.delay.runtime.integration import Paths, Plants, Tick, integrate_delays, integrate_packets
 from formulations.delay.runtime.supervisor import problem_with_gains
 from formulations.delay.runtime.time_grid import time_grid, usual_duration
-from formulations.delay.synthesis.result import DelayResult
 from formulations.inputs import as_count, as_matrix
 
 

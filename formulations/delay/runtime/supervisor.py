@@ -13,8 +13,8 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import mode_edges
 from formulations.delay.problem.packets import Packets, time_slack
+from formulations.delay.results.result import DelayResult
 from formulations.delay.runtime.packet_order import Order, PacketOrder
-from formulations.delay.synthesis.result import DelayResult
 from formulations.inputs import as_matrix, as_number
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import lmikit as lk
-from formulations.delay.theory.inequalities import inequality_for
-from formulations.delay.theory.theorems import MOST_PARTS
+from formulations.delay.theory.formulation import MOST_PARTS
+from formulations.delay.theory.functionals.inequalities import inequality_for
 from formulations.inputs import as_choice, as_count, as_number
 
 Progress = Callable[[lk.Step], object] | None
@@ -33,6 +33,7 @@ class Options:
     vary: str = "delay"
     time_scale: TimeScale = "auto"
     max_gain: float | None = None
+    tighten: bool | None = None
     solver: Any = "auto"
     tol: float = 1e-3
     time_limit: float | None = None

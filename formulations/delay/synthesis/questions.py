@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import lmikit as lk
 from formulations.delay.problem.discrete import warn_if_discrete
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.synthesis.answering import analyse_gains, find_gains, find_limit
-from formulations.delay.synthesis.budget import BeyondBudget, Budget
-from formulations.delay.synthesis.conclusion import Inquiry, conclude
+from formulations.delay.results.result import DelayResult
+from formulations.delay.synthesis.clock import Clock
 from formulations.delay.synthesis.options import Options, Progress, Search, TimeScale
-from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.synthesis.proofs import answer
+from formulations.delay.synthesis.protocol import Question
 
 
 def design(
@@ -25,6 +25,7 @@ def design(
     route: str = "auto",
     time_scale: TimeScale = "auto",
     max_gain: float | None = None,
+    tighten: bool | None = None,
     solver: str | lk.Solver = "auto",
     tol: float = 1e-3,
     time_limit: float | None = None,
@@ -57,6 +58,9 @@ def design(
         1/λ of the convex design, in seconds, or "auto" for the best one.
     max_gain : float, optional
         A bound on each gain's spectral norm, in the plant's own units.
+    tighten : bool, optional
+        Whether to solve again for the least `overshoot`, `peak_state` and `peak_input`. By default, that is
+        done where it takes next to no time.
     time_limit : float, optional
         In seconds.
     solver, tol, search, progress
@@ -72,7 +76,7 @@ def design(
     lmikit.TooLargeError
         At once, if the smallest model that would do does not fit in memory.
     """
-    return _ask("design", find_gains, **locals())
+    return _ask("design", **locals())
 
 
 def analyze(
@@ -82,6 +86,7 @@ def analyze(
     method: str = "jensen",
     parts: int = 1,
     functional: str = "auto",
+    tighten: bool | None = None,
     solver: str | lk.Solver = "auto",
     tol: float = 1e-3,
     time_limit: float | None = None,
@@ -96,7 +101,7 @@ def analyze(
     ----------
     problem : DelayProblem
         The plant and its network, with `gains`.
-    alpha, method, parts, functional, solver, tol, time_limit, search, progress
+    alpha, method, parts, functional, tighten, solver, tol, time_limit, search, progress
         As in `design`.
 
     Returns
@@ -104,7 +109,7 @@ def analyze(
     DelayResult
         With `is_guaranteed`, its `alpha` is checked. Otherwise `reason` says why not.
     """
-    return _ask("analyze", analyse_gains, **locals())
+    return _ask("analyze", **locals())
 
 
 def max_delay(
@@ -143,25 +148,37 @@ def max_delay(
     DelayResult
         Its `max_delay`, or `max_period`, is the limit in seconds.
     """
-    return _ask("max-delay", find_limit, **locals())
+    return _ask("max-delay", **locals())
 
 
 @lk.only_lmi_errors()
-def _ask(
-    question: str, work: Callable[[Inquiry], None], problem: DelayProblem, **options: Any
-) -> DelayResult:
+def _ask(kind: str, problem: DelayProblem, **settings: Any) -> DelayResult:
     if not isinstance(problem, DelayProblem):
         raise lk.LmiError(
             f"expected a DelayProblem, not a {type(problem).__name__}; build one, or use load_spec"
         )
     warn_if_discrete(problem.A)
-    inquiry = Inquiry(question, problem, Budget(Options(**options)))
-    try:
-        work(inquiry)
-    except KeyboardInterrupt:
-        inquiry.budget.interrupted = True
-    except BeyondBudget as obstacle:
-        if obstacle.lacks_memory and not inquiry.budget.claims:
-            raise lk.TooLargeError(str(obstacle)) from None
-        inquiry.budget.shortage = str(obstacle)
-    return conclude(inquiry)
+    options = Options(**settings)
+    if kind == "design" or options.redesign:
+        problem = replace(problem, gains=None, input_gains=None)
+    _require_sense(kind, problem, options)
+    return answer(Question(kind, problem, options, Clock(options)))
+
+
+def _require_sense(kind: str, problem: DelayProblem, options: Options) -> None:
+    has_extras = problem.Q is not None or problem.error_box is not None
+    if options.route == "convex" and has_extras and problem.packets is None:
+        raise lk.LmiError("the convex design takes neither uncertainty nor Q and R; leave the route at auto")
+    if options.vary == "period" and problem.packets is None:
+        raise lk.LmiError("the problem has no period to vary; add `period`, from which the search starts")
+    if options.redesign and options.method != "jensen":
+        raise lk.LmiError(
+            "the largest delay with new gains uses the convex design, "
+            f"so the method must be jensen, not {options.method}"
+        )
+    if kind == "analyze":
+        problem.require_gains()
+    if kind == "max-delay" and not options.redesign and problem.gains is None:
+        raise lk.LmiError(
+            "the problem has no gains; add them as `gains`, or have them designed (redesign=True, --redesign)"
+        )

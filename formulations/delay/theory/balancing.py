@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-_ROUND_OFF = 1e-14
+from formulations.delay.problem.loop import DelayProblem
+
+_ROUND_OFF = 1e-12  # as a Riccati solver leaves it in a gain that should be zero
 
 
 def balance(A: np.ndarray, B: np.ndarray) -> np.ndarray:
@@ -32,3 +36,20 @@ def unit_columns(B: np.ndarray) -> np.ndarray:
     """Factors that give each column of B the length one."""
     lengths = np.linalg.norm(B, axis=0)
     return 1 / np.where(lengths > 0, lengths, 1.0)
+
+
+class BalancedPlant(NamedTuple):
+    """The plant in balanced states and inputs, with the longest delay as the unit of time."""
+
+    A: np.ndarray
+    B: np.ndarray
+    state_units: np.ndarray
+    input_units: np.ndarray
+
+
+def balanced_plant(problem: DelayProblem) -> BalancedPlant:
+    A = problem.A * problem.longest_age
+    units = balance(A, problem.B).diagonal()
+    B = problem.B / units[:, None]
+    inputs = unit_columns(B)
+    return BalancedPlant(A * units / units[:, None], B * inputs, units, inputs)

@@ -11,14 +11,15 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.theory import sampled
 from formulations.delay.theory.algebra import BALLS, FLOATS, Arithmetic, Matrix, StoredMatrices, Unknowns
-from formulations.delay.theory.analysis import analysis
-from formulations.delay.theory.channel import close_loop
 from formulations.delay.theory.coordinates import Coordinates
-from formulations.delay.theory.cost import cost_terms, initial_costs
-from formulations.delay.theory.setting import Setting, Weights
-from formulations.delay.theory.theorems import Formulation, Statement
+from formulations.delay.theory.formulation import Formulation
+from formulations.delay.theory.functionals.analysis import analysis
+from formulations.delay.theory.functionals.channel import close_loop
+from formulations.delay.theory.functionals.cost import cost_terms, initial_costs
+from formulations.delay.theory.functionals.setting import Setting, Weights
+from formulations.delay.theory.functionals.theorems import Statement
+from formulations.delay.theory.sampled import conditions as sampled
 
 Conditions = Callable[[Unknowns, Arithmetic], dict[str, Matrix]]
 
@@ -60,6 +61,10 @@ class Certificate:
         return setting, functional.weights
 
     def initial_cost(self, problem: DelayProblem) -> float:
+        if self.is_sampled:
+            return float(
+                np.max(sampled.initial_costs(problem, self.coordinates.states, self.matrices["P"], FLOATS))
+            )
         terms = cost_terms(problem, self.coordinates, FLOATS)
         return float(np.max(initial_costs(*self.weights(problem, FLOATS), terms)))
 
@@ -148,21 +153,37 @@ def _decay_conditions(
 ) -> dict[str, Matrix]:
     coordinates = certificate.coordinates
     if certificate.is_sampled:
-        plant = sampled.sampled_plant(problem, alpha, coordinates, arithmetic)
-        gains = [
-            arithmetic.from_ball(lk.BallMatrix(K) @ coordinates.states) for K in sampled.feedback(problem)
-        ]
-        return sampled.analysis_conditions(plant, gains, certificate.nodes, unknowns, arithmetic)
+        return _sampled_conditions(problem, alpha, certificate, unknowns, arithmetic)
     loop = close_loop(problem, coordinates, certificate.channel, arithmetic)
     return analysis(
         certificate.statement(problem), loop, arithmetic.number(alpha), unknowns, arithmetic
     ).conditions
 
 
+def _sampled_conditions(
+    problem: DelayProblem,
+    alpha: float,
+    certificate: Certificate,
+    unknowns: Unknowns,
+    arithmetic: Arithmetic,
+    has_cost: bool = False,
+) -> dict[str, Matrix]:
+    states, parts = certificate.coordinates.states, certificate.formulation.parts
+    plant = sampled.sampled_plant(problem, alpha, states, arithmetic, parts, has_cost)
+    gains = sampled.gains_in(problem, states, arithmetic)
+    return sampled.analysis_conditions(plant, gains, certificate.nodes, unknowns, arithmetic)
+
+
 def _cost_conditions(
     problem: DelayProblem, bound: CostBound, unknowns: Unknowns, arithmetic: Arithmetic
 ) -> dict[str, Matrix]:
     cost, certificate = bound
+    if certificate.is_sampled:
+        conditions = _sampled_conditions(problem, 0.0, certificate, unknowns, arithmetic, has_cost=True)
+        initial = sampled.initial_costs(
+            problem, certificate.coordinates.states, conditions["P > 0"], arithmetic
+        )
+        return conditions | {f"the cost from start {i}": cost - value for i, value in enumerate(initial, 1)}
     if not (certificate.formulation.shared or certificate.formulation.is_stochastic):
         raise lk.LmiError("a cost needs a functional that does not jump")
     terms = cost_terms(problem, certificate.coordinates, arithmetic)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.theory.sampled import held_plant
+from formulations.delay.theory.sampled.conditions import held_plant
 
 _LONGEST_QUEUE = 100  # inputs under way
 

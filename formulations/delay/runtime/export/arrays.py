@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.delay.synthesis.result import DelayResult
+from formulations.delay.results.result import DelayResult
 
 
 def _arrays(result: DelayResult, version: int) -> dict[str, np.ndarray]:

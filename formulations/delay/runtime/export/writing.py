@@ -8,9 +8,10 @@ import textwrap
 from pathlib import Path
 
 import lmikit as lk
+from formulations.delay.results.result import DelayResult
+from formulations.delay.results.verification import verify
 from formulations.delay.runtime.export.arrays import mat_file, matlab_script, npz_file
 from formulations.delay.runtime.export.c_source import c_source
-from formulations.delay.synthesis.result import DelayResult, verify
 
 EXPORT_SUFFIXES = (".c", ".m", ".mat", ".npz")
 EXPORT_VERSION = 1

@@ -1,0 +1,1 @@
+"""The searches for a functional. They start in `proof.py`."""

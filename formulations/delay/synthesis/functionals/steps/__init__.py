@@ -1,0 +1,1 @@
+"""Improving gains by convex steps, for any objective."""

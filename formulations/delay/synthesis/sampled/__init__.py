@@ -1,0 +1,1 @@
+"""The searches for packets that are discretised exactly. They start in `proof.py`."""

@@ -1,0 +1,1 @@
+"""Packets whose latency is within the period, discretised exactly."""
