@@ -32,7 +32,8 @@ def test_build_and_compile(name, race, report):
 def test_parameter_update(race, report):
     coordinates = for_design(GRID, 1.0, 1.0)
     compiled, *fresh = (
-        Blueprint(GRID, Options(), 1.0).build(coordinates, 1.0, ("alpha",)).model for _ in range(21)
+        Blueprint("design", GRID, Options(), None, 1.0).build(coordinates, 1.0, ("alpha",)).model
+        for _ in range(21)
     )
     compiled.compile()
 

@@ -42,7 +42,7 @@ def test_one_solve(name, race, report):
     """The largest margin of the design LMIs at α = 1.1, in Riccati coordinates. Times include our check."""
     grid = delay.load_spec(name)
     strict = margin_problem(
-        Blueprint(grid, Options(), 1.0).build(for_design(grid, 1.1, 1.0), 1.1).model.compile()
+        Blueprint("design", grid, Options(), None, 1.0).build(for_design(grid, 1.1, 1.0), 1.1).model.compile()
     ).problem
     problem = lk.ConicProblem(strict.c, strict.A, strict.b, strict.cones, structure=strict.structure)
     routes = {name: (name, {}) for name in ("native", "sdpa", "clarabel", "scs")}
@@ -80,12 +80,14 @@ def conditions():
     for kind, problem, alpha in (("dwell-time", grid, 1.0), ("Markov", motor, 1.35)):
         yield (
             f"{kind} analysis",
-            Blueprint(problem, Options()).build(for_analysis(problem), alpha, ("alpha",)).model,
+            Blueprint("analyze", problem, Options(), None)
+            .build(for_analysis(problem), alpha, ("alpha",))
+            .model,
             alpha,
         )
         yield (
             f"{kind} design",
-            Blueprint(problem, Options(), 1.0)
+            Blueprint("design", problem, Options(), None, 1.0)
             .build(for_design(problem, alpha, 1.0), alpha, ("alpha",))
             .model,
             alpha,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-PACKAGES = ["lmikit"]
+PACKAGES = ["lmikit", "formulations"]
 
 
 def import_graph(folder):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from formulations import delay
 
-LAYERS = ["problem", "theory", "network", "synthesis", "runtime", "files", "reports", "cli"]
+LAYERS = ["problem", "theory", "network", "results", "synthesis", "runtime", "files", "reports", "cli"]
 
 
 def test_imports_follow_the_layers():

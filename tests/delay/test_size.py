@@ -13,9 +13,10 @@ from scipy.linalg import solve_continuous_are
 import lmikit as lk
 from formulations import delay
 from formulations.delay.cli.main import main
-from formulations.delay.synthesis import budget, linearised
+from formulations.delay.synthesis import clock
 from formulations.delay.synthesis.functionals.coordinates import for_analysis
 from formulations.delay.synthesis.functionals.models import Blueprint
+from formulations.delay.synthesis.functionals.steps import linearised
 from formulations.delay.synthesis.options import Options
 
 MOTOR = delay.single_mode(delay.load_spec("dc-motor"))
@@ -43,7 +44,7 @@ def test_the_steps_improve_on_the_regulator_on_the_channel():
 @pytest.mark.parametrize("options", [{}, {"method": "wirtinger-refined", "parts": 2}])
 @pytest.mark.parametrize("law", [{}, {"mu": 2}, {"rates": [[-1, 1], [1, -1]]}])
 def test_the_estimate_counts_the_unknowns(options, law):
-    blueprint = Blueprint(regulated_loop(0, states=8, inputs=2, **law), Options(**options))
+    blueprint = Blueprint("analyze", regulated_loop(0, states=8, inputs=2, **law), Options(**options), None)
     model = blueprint.build(for_analysis(blueprint.problem), 0.1).model
     assert blueprint.size.unknowns == pytest.approx(len(model.compile().c), rel=0.05)
 
@@ -56,9 +57,9 @@ def test_what_cannot_fit_is_refused_before_any_solve():
 
 
 def test_a_long_solve_is_announced_and_not_retried(monkeypatch, caplog):
-    monkeypatch.setattr(budget, "_LONG_SOLVE", 1e-9)
+    monkeypatch.setattr(clock, "_LONG_SOLVE", 1e-9)
     with caplog.at_level(logging.INFO, "formulations.delay"):
-        settings = budget.Budget(Options()).admit(Blueprint(chain(30, 2), Options(), 1.0).size)
+        settings = clock.Clock(Options()).admit(Blueprint("design", chain(30, 2), Options(), None, 1.0).size)
     assert "s a solve" in caplog.text
     model = lk.Model()
     P = model.symmetric("P", 3)

@@ -95,7 +95,7 @@ def _warn_unless_covered(result: delay.DelayResult, trace: delay.DelayTrace, own
 def _with_single_gain(run: delay.Simulation) -> delay.Simulation | None:
     if run.problem.modes == 1:
         return None
-    single = delay.design(delay.single_mode(run.problem), time_limit=_SECONDS_FOR_SINGLE_GAIN)
+    single = delay.design(delay.single_mode(run.problem), tighten=False, time_limit=_SECONDS_FOR_SINGLE_GAIN)
     return delay.resimulate(run, single) if single.is_guaranteed else None
 
 

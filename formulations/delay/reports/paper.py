@@ -99,15 +99,25 @@ def _figure(
 
 def _dc_motor(folder: Path, settings: dict[str, Any]) -> Iterator[PaperRow]:
     motor, section = load_spec("dc-motor"), "DC motor"
-    single = _finished(design(single_mode(motor), time_scale=1, **settings))
-    supervisory = _finished(design(motor, time_scale=1, **settings))
+    single = _finished(design(single_mode(motor), time_scale=1, tighten=False, **settings))
+    supervisory = _finished(design(motor, time_scale=1, tighten=False, **settings))
     yield PaperRow(section, "alpha, one gain for 20 to 300 ms", 1.72, single.alpha)
     yield PaperRow(section, "alpha, three modes, mu = 1.4", 2.78, supervisory.alpha)
-    yield PaperRow(section, "alpha of the printed gains", 2.78, _finished(analyze(motor, **settings)).alpha)
+    yield PaperRow(
+        section,
+        "alpha of the printed gains",
+        2.78,
+        _finished(analyze(motor, tighten=False, **settings)).alpha,
+    )
     _figure(folder / "dc-motor.png", "DC motor", supervisory, single, 0.3, [1.0, 0.0])
     for alpha, second, third, longest in _TABLE_1:
         modes = _finished(
-            design(replace(motor, delays=[0.02, second / 1e3, third / 1e3, 0.3]), time_scale=1, **settings)
+            design(
+                replace(motor, delays=[0.02, second / 1e3, third / 1e3, 0.3]),
+                time_scale=1,
+                tighten=False,
+                **settings,
+            )
         )
         yield PaperRow("Table 1", f"alpha, modes 20, {second}, {third}, 300 ms", alpha, modes.alpha)
         delay = _finished(
@@ -125,16 +135,20 @@ def _nine_bus(folder: Path, settings: dict[str, Any]) -> Iterator[PaperRow]:
         (single_mode(grid), "one gain", _NINE_BUS_SINGLE_GAIN),
     ):
         yield PaperRow(
-            section, f"largest alpha, {name}", 0.9, _finished(design(problem, time_scale=1, **settings)).alpha
+            section,
+            f"largest alpha, {name}",
+            0.9,
+            _finished(design(problem, time_scale=1, tighten=False, **settings)).alpha,
         )
         yield PaperRow(
             section,
             f"alpha of the printed gains, {name}",
             0.9,
-            _finished(analyze(replace(problem, gains=printed), **settings)).alpha,
+            _finished(analyze(replace(problem, gains=printed), tighten=False, **settings)).alpha,
         )
     supervisory, single = (
-        _finished(design(p, alpha=0.9, time_scale=1, **settings)) for p in (grid, single_mode(grid))
+        _finished(design(p, alpha=0.9, time_scale=1, tighten=False, **settings))
+        for p in (grid, single_mode(grid))
     )
     yield PaperRow(
         section,
@@ -155,5 +169,7 @@ def _nine_bus(folder: Path, settings: dict[str, Any]) -> Iterator[PaperRow]:
 def _markov(settings: dict[str, Any]) -> Iterator[PaperRow]:
     motor = load_spec("dc-motor-markov")
     for alpha, p, q in _TABLE_2:
-        result = _finished(design(replace(motor, rates=[[-p, p], [q, -q]]), time_scale=1, **settings))
+        result = _finished(
+            design(replace(motor, rates=[[-p, p], [q, -q]]), time_scale=1, tighten=False, **settings)
+        )
         yield PaperRow("Table 2", f"alpha, Markov, p = {p}, q = {q}", alpha, result.alpha)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -45,29 +44,25 @@ def least_cost_bound(question: Question, coordinates: Coordinates | None = None)
     return replace(claim, cost=bound) if check_cost(problem, bound) else None
 
 
-def cheapest_gains(question: Question, alpha: float) -> Iterator[Claim]:
+def cheapest_gains(question: Question, alpha: float) -> Claim | None:
     """Among those that decay at α.
 
-    The input that a constant past leaves depends on the gains, which is not convex. So a first design starts
-    with no input, and a second with the input of the first.
+    The input that a constant past leaves depends on the gains, which is not convex. So the design starts with
+    no input, and the analysis of its gains counts that input.
     """
     problem, coordinates = question.problem, _cost_coordinates(question.problem)
-    start = np.eye(len(coordinates.states), len(problem.A))
-    for _ in range(2):
-        design = SampledDesignModel(problem, _formulation(question), coordinates, 0.0, has_cost=True)
-        if alpha > 0:
-            design.require_rate(alpha)
-        w, bound = np.linalg.solve(coordinates.states, start), design.model.symmetric("cost", len(problem.A))
-        design.model.add(lk.block([[design.X, w / np.linalg.norm(w)], [lk.STAR, bound]]) >> 0)
-        design.model.minimize(lk.trace(bound))
-        solution = question.clock.solve(design.model, sampled_size(problem), tolerances=_GAP)
-        if not solution.is_feasible:
-            return
-        designed = design.claim(solution).problem
-        coordinates = _scaled_to(problem, coordinates, design.state_weight(solution))
-        if claim := least_cost_bound(replace(question, problem=designed), coordinates):
-            yield claim
-            start = np.vstack([np.eye(len(problem.A)), sampled.settled_gains(designed)[0].midpoint()])
+    design = SampledDesignModel(problem, _formulation(question), coordinates, 0.0, has_cost=True)
+    if alpha > 0:
+        design.require_rate(alpha)
+    start = np.linalg.inv(coordinates.states)[:, : len(problem.A)]
+    bound = design.model.symmetric("cost", len(problem.A))
+    design.model.add(lk.block([[design.X, start / np.linalg.norm(start)], [lk.STAR, bound]]) >> 0)
+    design.model.minimize(lk.trace(bound))
+    solution = question.clock.solve(design.model, sampled_size(problem), tolerances=_GAP)
+    if not solution.is_feasible:
+        return None
+    designed = replace(question, problem=design.claim(solution).problem)
+    return least_cost_bound(designed, _scaled_to(problem, coordinates, design.state_weight(solution)))
 
 
 def _formulation(question: Question) -> Formulation:

@@ -51,7 +51,7 @@ def design(question: Question) -> Iterator[Finding]:
         return
     alpha = question.options.least_alpha
     for required in (0.0, alpha * _ABOVE_TARGET) if alpha > 0 else (0.0,):
-        for claim in cheapest_gains(question, required):
+        if claim := cheapest_gains(question, required):
             yield claim
             if alpha > 0:
                 yield from sampled_rate(replace(question, problem=claim.problem), to_beat=alpha)
