@@ -86,8 +86,11 @@ class Clock:
             return BeyondBudget(f"{model} would take about {need}; raise it, or {size.remedy}")
         return None
 
-    def admit(self, size: ModelSize) -> dict[str, Any]:
-        """Refuses or announces a model of this size, and gives the settings to solve it with."""
+    def admit(self, size: ModelSize, is_optional: bool = False) -> dict[str, Any]:
+        """Refuses or announces a model of this size, and gives the settings to solve it with.
+
+        A solve that the answer can do without is not tried a second time.
+        """
         if obstacle := self.obstacle(size):
             raise obstacle
         if size.seconds > 2 * self._announced:
@@ -96,7 +99,7 @@ class Clock:
                 f"About {size.unknowns:,.0f} unknowns: expect {size.seconds:,.0f} s a solve, and "
                 f"{size.memory / 1e9:.1f} GB. Ctrl-C ends the search with the best result so far."
             )
-        if self.options.solver == "auto" and size.seconds > _LONG_SOLVE:
+        if self.options.solver == "auto" and (is_optional or size.seconds > _LONG_SOLVE):
             # A setting that is given is never changed for a retry.
             return {"solver": "native", "options": {"qr": False, "direction": "auto", "max_iterations": 50}}
         return {"solver": self.options.solver, "options": None}
@@ -106,8 +109,8 @@ class Clock:
         if self.options.progress:
             self.options.progress(step)
 
-    def solve(self, model: lk.Model, size: ModelSize, **settings: Any) -> lk.Solution:
+    def solve(self, model: lk.Model, size: ModelSize, is_optional: bool = False, **settings: Any) -> lk.Solution:
         """A solve that is no step of a search."""
-        settings = self.admit(size) | settings
+        settings = self.admit(size, is_optional) | settings
         self.other_solves += 1
         return model.solve(time_limit=self.time_limit, **settings)

@@ -38,6 +38,6 @@ def minimise_ratio(
         for output in outputs:
             model.add(weight >> output.T @ output / unit**2)
     model.minimize(level)
-    solution = question.clock.solve(model, size, tolerances=lk.Tolerances(gap=1e-2))
+    solution = question.clock.solve(model, size, is_optional=True, tolerances=lk.Tolerances(gap=1e-2))
     if solution.is_feasible and (claim := analysis.claim(solution)).verdict:
         yield Support(claim.alpha, claim.certificate)
