@@ -86,6 +86,8 @@ def centred(
     problem: ConicProblem, stretch: Stretch, origin: np.ndarray | None
 ) -> tuple[ConicProblem, np.ndarray, np.ndarray, Stretch, float, float]:
     """The fields of `Coordinates`. With no origin, the constant is made as small as the variables can."""
+    if problem.is_implicit:
+        return _centred_implicitly(problem, stretch, origin)
     basis, A = (_orthonormal_columns if stretch.is_full else _unit_columns)(problem, stretch)
     x = np.zeros(len(problem.c)) if origin is None else origin
     b = stretch.of_slacks(problem.b - problem.A @ x)
@@ -105,6 +107,27 @@ def centred(
         structure = problem.structure.scaled(axes, basis)
     inner = replace(problem, c=c / cost, A=A, b=b * boost, structure=structure)
     return inner, x, basis * size, replace(stretch, rows=stretch.rows * boost), size, cost
+
+
+def _centred_implicitly(
+    problem: ConicProblem, stretch: Stretch, origin: np.ndarray | None
+) -> tuple[ConicProblem, np.ndarray, np.ndarray, Stretch, float, float]:
+    """The factors take a full stretch at no cost. The variables are only scaled."""
+    cones, listed = problem.cones, sp.csr_array(problem.A.listed * stretch.rows[:, None])
+    of_blocks, frames = listed[cones.psd_starts[0] :].tocsc(), [np.zeros(0)] * len(cones.psd)
+    touched = np.flatnonzero(np.diff(of_blocks.indptr))
+    columns = stretch.of_slacks(problem.A.listed[:, touched].T.toarray()).T[cones.psd_starts[0] :]
+    of_blocks = sp.csc_array(columns) @ sp.eye_array(len(problem.c), format="csr")[touched]
+    for group, across in zip(cones.groups, stretch.across, strict=True):
+        for block, frame in zip(group.blocks, across, strict=True):
+            frames[block] = frame
+    A = problem.A.changed(sp.vstack([listed[: cones.psd_starts[0]], of_blocks]), frames, 1 + 0 * problem.c)
+    basis = np.exp2(np.round(np.log2(_inverse(A.column_sizes()))))
+    A = A.changed(A.listed * basis, [np.eye(side) for side in cones.psd], basis)
+    x = np.zeros(len(problem.c)) if origin is None else origin
+    b, c = stretch.of_slacks(problem.b - problem.A @ x), problem.c * basis
+    size, cost = (abs(each).max() if each.any() else 1.0 for each in (b, c))
+    return replace(problem, c=c / cost, A=A, b=b / size), x, basis * size, stretch, size, cost
 
 
 def _boost_of_faint_members(cones: Cones, A: sp.csc_array, b: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,9 @@ import scipy.sparse as sp
 
 from lmikit.conic.cones import Cones, packed_size, triangle
 from lmikit.conic.expansion import Entries, Placed, expand
+from lmikit.conic.implicit import ImplicitBlock, ImplicitMatrix
+from lmikit.conic.large_terms import find_large_terms
+from lmikit.conic.pencil import BlockForm
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.structure import Structure
 from lmikit.expressions.affine import Affine
@@ -23,7 +27,8 @@ _CONE_ORDER = ("zero", "nonneg", "soc", "psd")
 class CompiledModel:
     """The constraint functions F(x) = b − Ax, as a fixed sparsity pattern and its numbers.
 
-    `packed` says for each constraint whether it is symmetric, so that its lower triangle is enough.
+    `packed` says for each constraint whether it is symmetric, so that its lower triangle is enough. With
+    `may_stay_implicit`, the terms of one large matrix variable are not expanded: see `implicit.py`.
     """
 
     def __init__(
@@ -33,16 +38,20 @@ class CompiledModel:
         packed: Sequence[bool],
         cost: Affine,
         maximize: bool,
+        may_stay_implicit: bool = False,
     ) -> None:
         self._size, self._maximize = size, maximize
         self._shapes = [constraint.function.shape for constraint in constraints]
         self._packed = packed
         self._monomials: dict[Monomial, int] = {(): 0}
         self._lay_out(constraints)
+        self._large = find_large_terms(size, constraints, self._number_of) if may_stay_implicit else None
+        implicit = self._large.variables if self._large else ()
         placed = [
             self._placed(term, self.rows[k].start, self._shapes[k][0], packed[k])
             for k, constraint in enumerate(constraints)
             for term in constraint.function.terms
+            if constraint.cone != "psd" or term.variable not in implicit
         ]
         self._cost = expand([self._placed(term, 0, 1, False) for term in cost.terms], size)
         shape = (self.cones.rows, size + 1)
@@ -69,10 +78,15 @@ class CompiledModel:
             self.strict[self.rows[k]] = constraints[k].strict
             first += sizes[k]
 
+    @property
+    def is_implicit(self) -> bool:
+        return self._large is not None
+
+    def _number_of(self, monomial: Monomial) -> int:
+        return self._monomials.setdefault(monomial, len(self._monomials))
+
     def _placed(self, term: Term, first: int, height: int, packed: bool) -> Placed:
-        return Placed(
-            term, first, height, packed, self._monomials.setdefault(term.monomial, len(self._monomials))
-        )
+        return Placed(term, first, height, packed, self._number_of(term.monomial))
 
     def _collect_products(self, lmis: list[Constraint]) -> None:
         terms = [(block, term) for block, lmi in enumerate(lmis) for term in lmi.function.terms]
@@ -100,8 +114,22 @@ class CompiledModel:
         b[pattern.indices[split:]] = data[split:]
         cost = np.bincount(self._cost.columns, self._cost.values * weights[self._cost.monomials], size + 1)
         structure = Structure(self._blocks, self._products, self._scales * weights[self._product_monomials])
-        return ConicProblem(
-            cost[:-1], A, b, self.cones, float(cost[-1]), self._maximize, self.strict.copy(), structure
+        data = (cost[:-1], A, b, self.cones, float(cost[-1]), self._maximize, self.strict.copy())
+        if self._large is None:
+            return ConicProblem(*data, structure)
+        return replace(ConicProblem(*data), A=ImplicitMatrix(A, self._large.Z, self._implicit_blocks(weights)))
+
+    def _implicit_blocks(self, weights: np.ndarray) -> tuple[ImplicitBlock, ...]:
+        large, cones = self._large, self.cones
+        assert large is not None
+        return tuple(
+            ImplicitBlock(
+                terms.block,
+                cones.psd_starts[terms.block],
+                BlockForm(terms.factors, terms.coupling(weights), large.Z.states),
+                np.eye(cones.psd[terms.block]),
+            )
+            for terms in large.blocks
         )
 
     def slack_parts(self, x: np.ndarray, constant: float = 1.0) -> np.ndarray:
@@ -115,6 +143,10 @@ class CompiledModel:
                 parts.shape
             )
         parts[:, 0] = pattern @ point
+        if self._large is not None:
+            for k in np.unique(np.concatenate([terms.monomials for terms in self._large.blocks])):
+                for block in self._implicit_blocks(np.arange(len(self._monomials)) == k):
+                    parts[block.rows, k] += block.slack(self._large.Z.matrix(x))
         return parts
 
     @cached_property
@@ -127,9 +159,11 @@ class CompiledModel:
 
     def rows_depending_on(self, parameter: str) -> np.ndarray:
         rows = np.zeros(self.cones.rows, dtype=bool)
+        involved = np.array([any(s.name == parameter for s in symbols_of(m)) for m in self._monomials])
         if self._varying is not None:
-            involved = np.array([any(s.name == parameter for s in symbols_of(m)) for m in self._monomials])
             rows[self._pattern.indices[self._varying.row[involved[self._varying.col]]]] = True
+        for terms in self._large.blocks if self._large else ():
+            rows[slice(*self.cones.psd_starts[terms.block : terms.block + 2])] |= involved[terms.monomials].any()
         return rows
 
     def unpack(self, k: int, vector: np.ndarray) -> np.ndarray:

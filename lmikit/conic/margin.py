@@ -63,7 +63,7 @@ class MarginProblem:
 
 
 def margin_problem(problem: ConicProblem) -> MarginProblem:
-    cones, A = problem.cones, problem.A
+    cones, A = problem.cones, problem.A.listed if problem.is_implicit else problem.A
     extra = int(problem.b.any())
     wider = replace(cones, zero=cones.zero + 1, nonneg=cones.nonneg + extra)
     rows = np.arange(1, cones.rows + 1)
@@ -80,13 +80,13 @@ def margin_problem(problem: ConicProblem) -> MarginProblem:
     # The normalisation keeps its explicit zeros, so that the pattern does not depend on the numbers.
     count, starts = body.shape[1], body.indptr[:-1]
     margin_rows = np.flatnonzero(wider.identity * strict)
-    data = np.concatenate(
-        [np.insert(body.data, starts, -(body.T @ wider.identity)), np.ones(len(margin_rows))]
-    )
+    traces = (problem.A.moved(body, 1 + extra) if problem.is_implicit else body).T @ wider.identity
+    data = np.concatenate([np.insert(body.data, starts, -traces), np.ones(len(margin_rows))])
     indices = np.concatenate([np.insert(body.indices, starts, 0), margin_rows])
     indptr = np.append(body.indptr + np.arange(count + 1), len(data))
     b, c = np.zeros(wider.rows), np.zeros(count + 1)
     b[0], c[-1] = wider.identity.sum(), -1.0
     matrix = sp.csc_array((data, indices, indptr), (wider.rows, count + 1))
+    matrix = problem.A.moved(matrix, 1 + extra) if problem.is_implicit else matrix
     lifted = ConicProblem(c, matrix, b, wider, maximize=True, strict=strict, structure=problem.structure)
     return MarginProblem(lifted, rows, bool(extra))

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.cones import SQRT2, Cones, packed_position
+from lmikit.conic.implicit import ImplicitMatrix
 from lmikit.conic.structure import Structure
 from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions.constants import as_numbers, nonzeros
@@ -37,7 +38,7 @@ class ConicProblem:
     """
 
     c: np.ndarray
-    A: sp.csc_array
+    A: sp.csc_array  # or, within a solve, an ImplicitMatrix
     b: np.ndarray
     cones: Cones
     offset: float = 0.0
@@ -52,8 +53,8 @@ class ConicProblem:
             if any(np.iscomplexobj(array) for array in (self.c, self.A, self.b)):
                 raise TypeError("the data are complex")
             c, b = (np.asarray(vector, dtype=float).ravel() for vector in (self.c, self.b))
-            A = self.A if isinstance(self.A, sp.csc_array) else sp.csc_array(self.A)
-            A = A.astype(float, copy=False)
+            A = self.A.listed if self.is_implicit else self.A
+            A = (A if isinstance(A, sp.csc_array) else sp.csc_array(A)).astype(float, copy=False)
         except (TypeError, ValueError) as error:
             raise LmiError(f"c and b must be real vectors and A a real matrix: {error}") from None
         if not A.has_canonical_format:
@@ -68,8 +69,13 @@ class ConicProblem:
         for name, array in (("c", c), ("A", A.data), ("b", b), ("offset", self.offset)):
             if not np.isfinite(array).all():
                 raise LmiError(f"{name} contains NaN or infinite entries; all data must be finite")
-        for name, array in (("c", c), ("A", A), ("b", b), ("strict", strict)):
+        for name, array in (("c", c), ("A", self.A if self.is_implicit else A), ("b", b), ("strict", strict)):
             object.__setattr__(self, name, array)
+
+    @property
+    def is_implicit(self) -> bool:
+        """Whether A keeps some terms as factors. `Model.compile` never gives such a problem."""
+        return isinstance(self.A, ImplicitMatrix)
 
     @staticmethod
     def from_lmis(c: Any, *lmis: Sequence[Any]) -> ConicProblem:

@@ -105,6 +105,9 @@ def unopposed_descent(problem: ConicProblem) -> np.ndarray | None:
     It is exact, so it counts even where that cost is too faint for the dual residual to show.
     """
     A, way = problem.A, -np.sign(problem.c)
+    if problem.is_implicit:
+        way[A.Z.columns] = 0.0
+        A = A.listed
     columns = np.arange(len(way)).repeat(np.diff(A.indptr))
     adds = (problem.cones.identity[A.indices] > 0) & (A.data * way[columns] < 0)
     way[columns[~adds & (A.data != 0)]] = 0.0

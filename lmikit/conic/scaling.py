@@ -30,12 +30,15 @@ class Scaling:
     congruences: tuple[np.ndarray, ...]
 
     def apply(self, problem: ConicProblem) -> ConicProblem:
-        A = problem.A
+        A = problem.A.listed if problem.is_implicit else problem.A
         data = A.data * self.rows[A.indices] * self.columns.repeat(np.diff(A.indptr))
+        A = sp.csc_array((data, A.indices, A.indptr), A.shape)
+        if problem.is_implicit:
+            A = problem.A.changed(A, [np.diag(axes) for axes in self.congruences], self.columns)
         return replace(
             problem,
             c=problem.c * self.columns * self.cost,
-            A=sp.csc_array((data, A.indices, A.indptr), A.shape),
+            A=A,
             b=problem.b * self.rows * self.constant,
             offset=0.0,
             structure=problem.structure and problem.structure.scaled(self.congruences, self.columns),
@@ -57,6 +60,12 @@ def equilibrate(
     A definite matrix is bounded by its diagonal, so rows are sized by their diagonal entries. That can
     fail to settle when terms cancel; whole rows, which always settle, are the fallback.
     """
+    if problem.is_implicit:
+        sample = problem.A.sample()
+        sampled = replace(problem, A=sample, c=problem.c * (np.diff(sample.indptr) > 0))
+        units = equilibrate(sampled, memo, keep_units, sizes_of_x)
+        columns = problem.A.completed(units.columns)
+        return replace(units, columns=columns, cost=_unit_of_cost(problem.c * columns))
     A, cones = problem.A, problem.cones
     constants = np.flatnonzero(problem.b)
     rows = np.concatenate([A.indices, constants])
@@ -80,15 +89,18 @@ def equilibrate(
         if settled:
             break
     axis_scale, column_scale = axis_scale * axis_start, column_scale * column_start
-    largest_cost = abs(problem.c * column_scale[:-1]).max(initial=0.0)
     starts = cones.psd_starts[:-1]
     return Scaling(
         axis_scale[first] * axis_scale[second],
         column_scale[:-1],
         float(column_scale[-1]),
-        float(2.0 ** -np.round(np.log2(largest_cost))) if largest_cost else 1.0,
+        _unit_of_cost(problem.c * column_scale[:-1]),
         tuple(axis_scale[start : start + side] for start, side in zip(starts, cones.psd, strict=True)),
     )
+
+
+def _unit_of_cost(c: np.ndarray) -> float:
+    return float(2.0 ** -np.round(np.log2(abs(c).max()))) if c.any() else 1.0
 
 
 def _axes(cones: Cones) -> tuple[np.ndarray, np.ndarray]:

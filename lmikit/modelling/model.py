@@ -301,7 +301,7 @@ class Model:
         """The standard form at the parameters' present values. Only the first call does the assembly."""
         if self._snapshot().logarithms:
             raise LmiError("log_det beside other variables takes several conic problems; use Model.solve")
-        return self._snapshot().compiled.at(self._parameter_values())
+        return self._snapshot().expanded.at(self._parameter_values())
 
     @explains_keywords
     def solve(

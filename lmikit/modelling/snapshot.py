@@ -97,10 +97,19 @@ class Snapshot:
 
     @cached_property
     def compiled(self) -> CompiledModel:
+        """Its problems may be implicit."""
+        return self._compile(may_stay_implicit=True)
+
+    @cached_property
+    def expanded(self) -> CompiledModel:
+        """Its problems have every entry written out."""
+        return self._compile(may_stay_implicit=False) if self.compiled.is_implicit else self.compiled
+
+    def _compile(self, may_stay_implicit: bool) -> CompiledModel:
         objective, rows = self.objective or Objective(Affine((1, 1)), False), self.all_rows
         cost = objective.function.scaled(-1.0 if objective.maximize else 1.0)
-        constraints = [row.constraint for row in rows]
-        return CompiledModel(self.size, constraints, [row.packed for row in rows], cost, objective.maximize)
+        constraints, packed = [row.constraint for row in rows], [row.packed for row in rows]
+        return CompiledModel(self.size, constraints, packed, cost, objective.maximize, may_stay_implicit)
 
     def holds_strictly(self, x: np.ndarray, parameters: Mapping[str, float]) -> bool:
         """The strict constraints, from the user's own terms: independent of compilation and scaling."""

@@ -32,6 +32,7 @@ def _solve(snapshot: Snapshot, parameters: Mapping[str, float], session: Session
         lambda: snapshot.compiled.at(parameters),
         lambda x: snapshot.holds_strictly(x, parameters),
         snapshot.keep_units,
+        lambda: snapshot.expanded.at(parameters),
     )
     values = {entry.name: getattr(answer, entry.name) for entry in fields(answer)}
     return Solution(**values, parameters=dict(parameters), _snapshot=snapshot)

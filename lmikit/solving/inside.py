@@ -47,7 +47,7 @@ class InsideJudge(Judge):
         )
         self._confirm, self._cost, self.points = confirm, problem.c, [inside]
         self._enough = least + 0.3 * outer.tolerances.gap * abs(least)
-        x = inside / self.coordinates.basis
+        x = inside / self.coordinates.user_x(np.ones(len(inside)))
         slack = self.problem.b - self.problem.A @ x
         slack = np.where(problem.strict, slack, cones.project_dual(slack) + cones.identity)
         slack[: cones.zero] = 0.0

@@ -15,6 +15,7 @@ from lmikit.conic.margin import Iterate, margin_problem
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.rays import Viewpoint, descent_ray, farkas_ray, is_farkas_ray
 from lmikit.conic.scaling import Scaling
+from lmikit.solvers.lyapunov.plan import Plan
 from lmikit.solving.result import ConicSolution, MarginEstimate, Status, is_settled
 
 Confirm = Callable[[np.ndarray], bool]
@@ -44,7 +45,8 @@ class Judge:
         self.original, self.tolerances = problem, tolerances
         self.checker = Checker(problem, units, tolerances)
         fitted = Coordinates.in_units(problem, units)
-        self.problem, self._view = fitted.problem, Viewpoint(fitted, fitted)
+        posed = fitted.centred(plan.stretch(), None) if (plan := Plan.of(fitted.problem)) else fitted
+        self.problem, self._view = posed.problem, Viewpoint(posed, fitted)
         self.interior: Iterate | None = None
 
     @property

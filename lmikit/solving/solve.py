@@ -40,6 +40,7 @@ def solve_in(
     compile: Callable[[], ConicProblem],
     confirm: Confirm = lambda x: True,
     keep_units: bool = False,
+    expand: Callable[[], ConicProblem] | None = None,
 ) -> ConicSolution:
     """Compiling counts against the time limit. `confirm` is a further test of strict constraints."""
     started, log = time.perf_counter(), list[Attempt]()
@@ -110,10 +111,11 @@ class _Solve:
         return replace(best, reason=f"{_LATE}; {best.reason}") if self._session.out_of_time else best
 
     def _remedies(self, choice: Choice) -> list[rounds.Remedy]:
+        is_listed = not self._problem.is_implicit
         allowed = {
-            rounds.ITERATES_UNITS: choice.may_repeat,
-            rounds.NEARER_ORIGIN: choice.may_repeat,
-            rounds.GIVEN_AXES: choice.may_go_on and not self._keeps_units,
+            rounds.ITERATES_UNITS: choice.may_repeat and is_listed,
+            rounds.NEARER_ORIGIN: choice.may_repeat and is_listed,
+            rounds.GIVEN_AXES: choice.may_go_on and is_listed and not self._keeps_units,
             rounds.CONFIRMATION: True,
             rounds.CENTRING: choice.may_go_on,
             rounds.GRADED_AXES: True,

@@ -38,7 +38,8 @@ class Frame:
         if space.second_order is not None:
             self._conic = SecondOrderScaling(space.second_order, slack[space.conic], dual[space.conic])
             self.point[space.conic] = self._conic.point
-        self.scaling = ConeScaling(space, dual[linear] / slack[linear], factors, self._conic)
+        mean_gap = float(s @ y) / space.degree
+        self.scaling = ConeScaling(space, dual[linear] / slack[linear], factors, self._conic, mean_gap)
 
     def extremes(self, direction: np.ndarray) -> tuple[float, float]:
         """The least and largest eigenvalues of a scaled direction, relative to Λ."""

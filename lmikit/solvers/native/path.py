@@ -84,9 +84,9 @@ class CentralPath:
     def _step(self, frame: Frame, accuracy: float) -> float:
         c, b, tau, kappa, system = self._c, self._b, self.tau, self._kappa, self._system
         if self.is_embedded:
-            # The response to a unit change of τ, measured from x/τ: b itself would cancel badly near the end.
-            unit = system.solve(-c, (self.s - self.primal_error) / tau, 0.0, accuracy / tau)
-            unit = unit._replace(x=unit.x + self.x / tau)
+            # The response to doubling τ, measured from x: b itself would cancel badly near the end.
+            unit = system.solve(-c * tau, self.s - self.primal_error, 0.0, accuracy)
+            unit = Step(*(part / tau for part in unit._replace(x=unit.x + self.x)))
             slope, gap_error = c @ unit.x + b @ unit.y - kappa / tau, c @ self.x + b @ self.y + kappa
 
         def direction(share: float, accuracy: float, d: np.ndarray, scalar_d: float) -> _Direction:

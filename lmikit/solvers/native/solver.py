@@ -19,6 +19,8 @@ from lmikit.solvers.adapters import (
     solve_dual_form,
     solve_with_full_rank,
 )
+from lmikit.solvers.lyapunov.plan import Plan
+from lmikit.solvers.lyapunov.system import IterativeSystem
 from lmikit.solvers.native.large_path import LargeBlockPath, suits_large_blocks
 from lmikit.solvers.native.path import CentralPath
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
@@ -61,6 +63,8 @@ class Native:
     name = "native"
 
     def estimate(self, problem: ConicProblem) -> Estimate:
+        if plan := Plan.of(problem):
+            return plan.estimate()
         dual = dual_form(problem)
         posed = problem if dual is None else dual.problem
         size, zero, cones = float(len(posed.c)), posed.cones.zero, posed.cones
@@ -76,6 +80,8 @@ class Native:
         )
 
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
+        if problem.is_implicit:
+            return []
         if len(problem.b) * len(problem.c) ** 2 <= _QR_WORK_LIMIT:
             return [{"qr": True}, {"qr": True, "other_path": True}]
         dual = dual_form(problem)
@@ -84,7 +90,7 @@ class Native:
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:
         check_option_names(self.name, request.options, [field.name for field in fields(Settings)])
         settings = Settings(**request.options)
-        dual = dual_form(problem) if settings.dual_form else None
+        dual = dual_form(problem) if settings.dual_form and not problem.is_implicit else None
         with single_blas_thread(), np.errstate(all="ignore"):
             if dual is None:
                 return _solve(settings, problem, request)
@@ -93,6 +99,8 @@ class Native:
 
 def _solve(settings: Settings, problem: ConicProblem, request: Request) -> RawResult:
     """Presolve costs a factorisation, so it runs only when the first iteration shows the need."""
+    if problem.is_implicit:
+        return _follow_path(settings, True, problem, request)
     if not settings.qr and problem.cones.zero < min(problem.A.shape):
         try:
             return _follow_path(settings, False, problem, request)
@@ -103,14 +111,17 @@ def _solve(settings: Settings, problem: ConicProblem, request: Request) -> RawRe
 
 def _path(settings: Settings, presolved: bool, problem: ConicProblem, request: Request) -> Path:
     start = interior_start(problem, request)
-    is_plain = not (settings.qr or settings.other_path or problem.cones.soc)
+    is_plain = not (settings.qr or settings.other_path or problem.cones.soc or problem.is_implicit)
     if is_plain and (
         settings.direction == "hkm"
         or (settings.direction == "auto" and start is None and suits_large_blocks(problem))
     ):
         return LargeBlockPath(problem, augment=presolved)
     embedded = (request.interior is None) != settings.other_path
-    system = OrthogonalSystem(problem) if settings.qr else NewtonSystem(problem, augment=presolved)
+    if plan := Plan.of(problem):
+        system: NewtonSystem = IterativeSystem(plan)
+    else:
+        system = OrthogonalSystem(problem) if settings.qr else NewtonSystem(problem, augment=presolved)
     return CentralPath(problem, system, start or _cold_start(problem, embedded), embedded)
 
 

@@ -41,6 +41,7 @@ class BatchedSpace:
         self._upper = self._mirror()[self._lower]
         self._half_weight = 0.5 / self._unweight[self._lower]
         self.identity = self.unpack(cones.identity[cones.zero :])
+        self.degree = float(cones.identity.sum())
 
     def _mirror(self) -> np.ndarray:
         positions = np.arange(self.size)
@@ -67,6 +68,7 @@ class ConeScaling:
     linear: np.ndarray
     factors: list[np.ndarray]
     second_order: SecondOrderScaling | None = None
+    mean_gap: float = 1.0  # of the iterate that it scales: the mean square of its eigenvalues
 
     def __post_init__(self) -> None:
         self._root = np.sqrt(self.linear)

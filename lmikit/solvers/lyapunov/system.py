@@ -1,0 +1,83 @@
+"""The Newton system by conjugate gradients, which need only products with the Schur matrix H."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from lmikit.limits import check_time
+from lmikit.solvers.lyapunov.plan import Plan
+from lmikit.solvers.lyapunov.preconditioner import Preconditioner
+from lmikit.solvers.schur.cholesky import Cholesky
+from lmikit.solvers.schur.space import BatchedSpace, ConeScaling
+from lmikit.solvers.schur.system import NewtonSystem, Step
+
+_TOLERANCE = 0.03  # of the scaled iterate's eigenvalues
+_MOST_STEPS, _REMEMBERED = 200, 20
+STEPS=[]
+
+class IterativeSystem(NewtonSystem):
+    """What the iteration leaves over is moved from the dual equation to the one for the cone's centre.
+
+    There a rough answer does no harm, while the dual point stays feasible to round-off.
+    """
+
+    smallest_pivot = 1.0
+
+    def __init__(self, plan: Plan) -> None:
+        problem = plan.problem
+        self.space, self._zero = BatchedSpace(problem.cones), problem.cones.zero
+        self.A, self.At, self._E = plan.matrix, plan.matrix.T, plan.matrix.listed[: self._zero].toarray()
+        self._preconditioner, self._among_equalities = Preconditioner(plan, self.space), Cholesky([])
+
+    def factor(self, scaling: ConeScaling) -> None:
+        self._scaling = scaling
+        self._preconditioner.factor(scaling)
+        if self._zero:
+            self._through_equalities = np.array([self._preconditioner.solve(row) for row in self._E])
+            self._among_equalities.factor(self._through_equalities @ self._E.T)
+
+    def _solve(
+        self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, scaled_q: np.ndarray | None
+    ) -> Step:
+        zero, preconditioner = self._zero, self._preconditioner
+        right = p if scaled_q is None else p - preconditioner.pull(d - scaled_q)
+        x, multipliers, rest = self._iterate(right, q[:zero])
+        s = q - self.A @ x
+        s[:zero] = 0.0
+        scaled_s = self._scaling.scale(s[zero:])
+        scaled_y = d - scaled_s + preconditioner.dual_for(rest)
+        return Step(x, np.append(multipliers, self._scaling.unscale(scaled_y)), s, scaled_y, scaled_s)
+
+    def _iterate(self, p: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """x and z with E·x = q, and what is left of p − H·x − E'z."""
+        preconditioner, x, z, rest = self._preconditioner, 0 * p, 0 * q, p.copy()
+        if q.any():
+            x = self._among_equalities.solve(q) @ self._through_equalities
+            rest -= preconditioner.pull(preconditioner.image(x))
+        # Round-off makes the preconditioner vary, so each direction is made conjugate to several before it.
+        earlier: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_REMEMBERED)
+        for step in range(_MOST_STEPS):
+            check_time()
+            direction = preconditioner.solve(rest)
+            if self._zero:
+                change = self._among_equalities.solve(self._E @ direction)
+                direction -= change @ self._through_equalities
+                z, rest = z + change, rest - change @ self._E
+            error = math.sqrt(abs(rest @ direction))
+            if not step:
+                enough = _TOLERANCE * min(error, math.sqrt(self._scaling.mean_gap))
+            if error <= enough:
+                STEPS.append(step)
+                return x, z, rest
+            for other, its_pull in earlier:
+                direction -= (its_pull @ direction) * other
+            image = preconditioner.image(direction)
+            length = np.linalg.norm(image)
+            direction, pull = direction / length, preconditioner.pull(image) / length
+            share = rest @ direction
+            x, rest = x + share * direction, rest - share * pull
+            earlier.append((direction, pull))
+        raise ArithmeticError(f"conjugate gradients did not converge in {_MOST_STEPS} steps")
