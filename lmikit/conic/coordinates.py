@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +39,12 @@ class Coordinates:
     def centred(self, stretch: Stretch, origin: np.ndarray | None) -> Coordinates:
         """See `centring.centred`."""
         return Coordinates(*centred(self.problem, stretch, origin), outer=self)
+
+    def centred_on(self, roots: Sequence[np.ndarray]) -> Coordinates:
+        """Those in which each block's R·R' is the identity."""
+        cones, frames = self.problem.cones, [np.linalg.inv(np.linalg.qr(R.T, mode="r")).T for R in roots]
+        across = tuple(np.array([frames[block] for block in group.blocks]) for group in cones.groups)
+        return self.centred(Stretch(cones, np.ones(cones.rows), across=across, is_full=True), None)
 
     @property
     def outermost(self) -> Coordinates:

@@ -74,10 +74,14 @@ class ImplicitMatrix:
     def T(self) -> ImplicitMatrix:
         return replace(self, is_transposed=not self.is_transposed)
 
+    @cached_property
+    def _listed_rows(self) -> sp.csr_array:
+        return self.listed.T
+
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         if self.is_transposed:
             gradient = sum((block.gradient(vector) for block in self.blocks), np.zeros(self.Z.weights.shape))
-            return self.listed.T @ vector + self.sign * self.Z.gradient_vector(gradient, self.shape[0])
+            return self._listed_rows @ vector + self.sign * self.Z.gradient_vector(gradient, self.shape[0])
         product, Z = self.listed @ vector, self.sign * self.Z.matrix(vector)
         for block in self.blocks if Z.any() else ():
             product[block.rows] += block.slack(Z)
@@ -120,37 +124,3 @@ class ImplicitMatrix:
             squares += np.outer((left**2).sum(axis=0), (right**2).sum(axis=0))
         of_terms = self.Z.gradient_vector(squares * self.Z.weights, self.shape[1])
         return np.sqrt(of_terms + (self.listed**2).sum(axis=0))
-
-    def sample(self) -> sp.csc_array:
-        """Enough entries to fit units to. The columns of P's entries off the diagonal are left empty.
-
-        Of each other column, it has the diagonal of every block, and the rows in which a factor is largest.
-        """
-        i, j = self.Z.entries
-        i, j = (each[(i == j) | (i >= self.Z.states)] for each in (i, j))
-        columns, weights = self.Z.coordinates[i, j], self.Z.weights[i, j] * np.where(i == j, 1.0, 2.0)
-        kept = np.ones(self.shape[1])
-        kept[np.setdiff1d(self.Z.columns, columns)] = 0.0
-        total, each = sp.csc_array(self.listed * kept), np.arange(len(i))[:, None]
-        for block in self.blocks:
-            across = np.broadcast_to(np.arange(len(block.frame)), (len(i), len(block.frame)))
-            peaks = [abs(factor[j]).argmax(axis=1)[:, None] + 0 * across for factor in block.form.factors]
-            down, across = np.hstack([across, *peaks]), np.tile(across, len(peaks) + 1)
-            values = sum(
-                L[p, i[each]] * R[q, j[each]] + L[p, j[each]] * R[q, i[each]]
-                for L, R in block.pairs
-                for p, q in ((down, across), (across, down))
-            )
-            places = block.triangle.positions[down, across]
-            values = (values * block.triangle.weights[places] * weights[:, None] / 2).ravel()
-            rows, own = block.first + places.ravel(), columns.repeat(places.shape[1])
-            once = np.unique(rows * self.shape[1] + own, return_index=True)[1]
-            total = total + sp.csc_array((self.sign * values[once], (rows[once], own[once])), self.shape)
-        return total
-
-    def completed(self, of_sample: np.ndarray) -> np.ndarray:
-        """Units for all columns: those of P's diagonal give the rest of P its own."""
-        of_P, units = self.Z.coordinates[: self.Z.states, : self.Z.states], of_sample.copy()
-        exponents = np.log2(of_sample[of_P.diagonal()])
-        units[of_P] = np.exp2(np.round((exponents[:, None] + exponents) / 2))
-        return units

@@ -30,6 +30,13 @@ class Pencil(NamedTuple):
     gain: np.ndarray | None
 
 
+class Square(NamedTuple):
+    """The block has factor'·Z·factor, which acts like P > 0. `axes` are its rows for P."""
+
+    factor: np.ndarray
+    axes: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class BlockForm:
     """Z ↦ Σ coupling[a, b] · factors[a]' · Z · factors[b], where the first `states` rows of Z are P's."""
@@ -56,14 +63,16 @@ class BlockForm:
         return pairs
 
     @cached_property
-    def parts(self) -> tuple[Pencil | None, np.ndarray | None]:
-        """A pencil, and F of a part F'·Z·F that acts like P > 0. A Schur complement's form has both."""
+    def parts(self) -> tuple[Pencil | None, Square | None]:
+        """A Schur complement's form has both."""
         if pencil := self._pencil(self.coupling):
             return pencil, None
         square = None
         for a in np.flatnonzero(self.coupling.diagonal() > 0):
+            if len(axes := np.flatnonzero(self.factors[a].any(axis=0))) != self.states:
+                continue
             shares = self.coupling[a] / np.sqrt(self.coupling[a, a])
-            square, rest = self._mixed(shares), self.coupling - np.outer(shares, shares)
+            square, rest = Square(self._mixed(shares), axes), self.coupling - np.outer(shares, shares)
             if pencil := self._pencil(rest * (abs(rest) > _ROUND_OFF * abs(self.coupling))):
                 return pencil, square
         return None, square

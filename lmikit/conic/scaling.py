@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,6 +29,7 @@ class Scaling:
     constant: float
     cost: float
     congruences: tuple[np.ndarray, ...]
+    roots: tuple[np.ndarray, ...] = ()  # if there is a guess at each scaled block, R with R·R' that guess
 
     def apply(self, problem: ConicProblem) -> ConicProblem:
         A = problem.A.listed if problem.is_implicit else problem.A
@@ -61,11 +63,7 @@ def equilibrate(
     fail to settle when terms cancel; whole rows, which always settle, are the fallback.
     """
     if problem.is_implicit:
-        sample = problem.A.sample()
-        sampled = replace(problem, A=sample, c=problem.c * (np.diff(sample.indptr) > 0))
-        units = equilibrate(sampled, memo, keep_units, sizes_of_x)
-        columns = problem.A.completed(units.columns)
-        return replace(units, columns=columns, cost=_unit_of_cost(problem.c * columns))
+        return units_around(problem, [np.ones(side) for side in problem.cones.psd])
     A, cones = problem.A, problem.cones
     constants = np.flatnonzero(problem.b)
     rows = np.concatenate([A.indices, constants])
@@ -94,13 +92,33 @@ def equilibrate(
         axis_scale[first] * axis_scale[second],
         column_scale[:-1],
         float(column_scale[-1]),
-        _unit_of_cost(problem.c * column_scale[:-1]),
+        _inverse_size(problem.c * column_scale[:-1]),
         tuple(axis_scale[start : start + side] for start, side in zip(starts, cones.psd, strict=True)),
     )
 
 
-def _unit_of_cost(c: np.ndarray) -> float:
-    return float(2.0 ** -np.round(np.log2(abs(c).max()))) if c.any() else 1.0
+def units_around(problem: ConicProblem, axes: Sequence[np.ndarray]) -> Scaling:
+    """For an implicit problem, whose entries are unknown. `axes` are the factors for its blocks' rows."""
+    A, cones, rows = problem.A, problem.cones, np.zeros(len(problem.b))
+    axes = [_power_of_two(each) for each in axes]
+    for block in A.blocks:
+        rows[block.rows] = axes[block.block][block.triangle.rows] * axes[block.block][block.triangle.columns]
+    sizes = A.changed(A.listed * rows[:, None], [np.diag(each) for each in axes], 1 + 0 * problem.c).column_sizes()
+    columns = 1 / _power_of_two(sizes)
+    # Each other constraint gets one factor, from its largest entry.
+    largest = np.maximum.reduceat(abs(A.listed * columns).max(axis=1).toarray().ravel(), cones.member_starts)
+    others = 1 / _power_of_two(np.sqrt(largest))[cones.member_of_row]
+    axes = [each if rows[first] else others[first] + 0 * each for each, first in zip(axes, cones.psd_starts, strict=False)]
+    rows = np.where(rows, rows, others**2)
+    return Scaling(rows, columns, _inverse_size(problem.b * rows), _inverse_size(problem.c * columns), tuple(axes))
+
+
+def _power_of_two(sizes: np.ndarray) -> np.ndarray:
+    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
+
+
+def _inverse_size(vector: np.ndarray) -> float:
+    return float(1 / _power_of_two(abs(vector).max(initial=0.0)))
 
 
 def _axes(cones: Cones) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,6 @@ from lmikit.conic.margin import Iterate, margin_problem
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.rays import Viewpoint, descent_ray, farkas_ray, is_farkas_ray
 from lmikit.conic.scaling import Scaling
-from lmikit.solvers.lyapunov.plan import Plan
 from lmikit.solving.result import ConicSolution, MarginEstimate, Status, is_settled
 
 Confirm = Callable[[np.ndarray], bool]
@@ -45,9 +44,10 @@ class Judge:
         self.original, self.tolerances = problem, tolerances
         self.checker = Checker(problem, units, tolerances)
         fitted = Coordinates.in_units(problem, units)
-        posed = fitted.centred(plan.stretch(), None) if (plan := Plan.of(fitted.problem)) else fitted
+        posed = fitted.centred_on(units.roots) if units.roots else fitted
         self.problem, self._view = posed.problem, Viewpoint(posed, fitted)
         self.interior: Iterate | None = None
+        self.inside: list[np.ndarray] = []  # the first and the best iterate that passed, where they are kept
 
     @property
     def coordinates(self) -> Coordinates:
@@ -77,10 +77,16 @@ class Judge:
 
     def is_enough(self, x: np.ndarray, y: np.ndarray) -> bool:
         if self.original.c.any():
+            if self.original.is_implicit:  # there a check costs little beside an iteration
+                self._keep_if_inside(self.coordinates.user_x(x))
             return False
         x = self.coordinates.user_x(x)
         is_close = self.checker.primal_residual(x) <= 1e-3 * self.tolerances.feasibility
         return is_close and self.checker.holds(x) and not self.is_suspect(ConicSolution(Status.FEASIBLE, x=x))
+
+    def _keep_if_inside(self, x: np.ndarray) -> None:
+        if all(self.original.c @ (x - kept) < 0 for kept in self.inside) and self.checker.is_feasible(x):
+            self.inside[1:] = [x]
 
     def is_suspect(self, result: ConicSolution) -> bool:
         """A point whose large terms may hide a conflict. Only a small problem is asked for more digits."""

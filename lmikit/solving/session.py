@@ -59,7 +59,8 @@ class Session:
         self._previous = None
 
     def remember(self, judge: Judge, x: Any, y: Any) -> None:
-        if self._searching and x is not None and y is not None:
+        # An implicit problem's coordinates change with its data.
+        if self._searching and x is not None and y is not None and not judge.problem.is_implicit:
             self._previous = (judge, Iterate(x, y, judge.problem.b - judge.problem.A @ x))
 
     def warm_start(self, judge: Judge) -> Iterate | None:

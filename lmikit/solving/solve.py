@@ -15,9 +15,11 @@ from lmikit.conic.scaling import Scaling, equilibrate
 from lmikit.errors import only_lmi_errors
 from lmikit.limits import OutOfTime
 from lmikit.solvers.calling import call_solver
+from lmikit.solvers.lyapunov.start import guessed_units
 from lmikit.solvers.protocol import Request, Solver
 from lmikit.solvers.selection import Choice, attempts, choose_solvers
 from lmikit.solving import rounds
+from lmikit.solving.implicit import solve_implicit
 from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Confirm, Judge, MarginJudge
 from lmikit.solving.result import (
@@ -42,11 +44,22 @@ def solve_in(
     keep_units: bool = False,
     expand: Callable[[], ConicProblem] | None = None,
 ) -> ConicSolution:
-    """Compiling counts against the time limit. `confirm` is a further test of strict constraints."""
+    """Compiling counts against the time limit. `confirm` is a further test of strict constraints.
+
+    `expand` gives the problem with every entry written out, in case `compile` gives an implicit one.
+    """
     started, log = time.perf_counter(), list[Attempt]()
+
+    def solved(problem: ConicProblem) -> ConicSolution:
+        return _Solve(session, problem, confirm, keep_units, log).result()
+
     try:
         with session.limits(), only_lmi_errors(), np.errstate(all="ignore"):
-            result = _Solve(session, compile(), confirm, keep_units, log).result()
+            problem = compile()
+            if problem.is_implicit and expand is not None:
+                result = solve_implicit(session, problem, expand, solved)
+            else:
+                result = solved(problem)
     except OutOfTime:
         result = ConicSolution(Status.UNKNOWN, f"{_LATE} before a solver could start")
     return replace(result, attempts=tuple(log), seconds=time.perf_counter() - started)
@@ -72,11 +85,14 @@ class _Solve:
             if self._point.is_feasible and problem.offset:
                 return replace(self._point, status=Status.OPTIMAL, objective=problem.objective(0 * problem.c))
             return self._point
-        if problem.strict.any() and self._choices[0].may_run_late(self._session.deadline):
+        may_run_late = self._choices[0].may_run_late(self._session.deadline)
+        if problem.strict.any() and may_run_late and not problem.is_implicit:
             _ = self._point  # first, so that there is a feasible point to return at the time limit
         return self._ask_each(Judge(problem, self._units, self._session.tolerances))
 
     def _fit_units(self, problem: ConicProblem) -> Scaling:
+        if problem.is_implicit:
+            return guessed_units(problem)
         return equilibrate(problem, self._session.fitted_units[bool(problem.c.any())], self._keeps_units)
 
     @cached_property
@@ -117,8 +133,8 @@ class _Solve:
             rounds.NEARER_ORIGIN: choice.may_repeat and is_listed,
             rounds.GIVEN_AXES: choice.may_go_on and is_listed and not self._keeps_units,
             rounds.CONFIRMATION: True,
-            rounds.CENTRING: choice.may_go_on,
-            rounds.GRADED_AXES: True,
+            rounds.CENTRING: choice.may_go_on and is_listed,
+            rounds.GRADED_AXES: is_listed,
         }
         return [remedy for remedy, is_allowed in allowed.items() if is_allowed and self._session.recentres]
 
@@ -142,15 +158,16 @@ class _Solve:
             and confirm(result.x)
         ):
             return result
-        is_near = result.status is Status.UNKNOWN and result.residuals.primal <= judge.tolerances.feasibility
-        if is_near and is_borderline(self._point):
-            return result  # the points that come so near may be too large for a margin to show
-        if not self._point.is_feasible or self._point.x is None:
-            return self._point
-        pulled = pulled_inside(judge, confirm, result, self._point.x)
+        if (point := next(filter(confirm, judge.inside[::-1]), None)) is None:
+            is_near = result.status is Status.UNKNOWN and result.residuals.primal <= judge.tolerances.feasibility
+            if is_near and is_borderline(self._point):
+                return result  # the points that come so near may be too large for a margin to show
+            if not self._point.is_feasible or (point := self._point.x) is None:
+                return self._point
+        pulled = pulled_inside(judge, confirm, result, point)
         if pulled.status is Status.OPTIMAL or result.x is None or self._session.out_of_time:
             return pulled
-        inside = InsideJudge(judge, self._units, confirm, result.x, self._point.x)
+        inside = InsideJudge(judge, self._units, confirm, result.x, next(filter(confirm, judge.inside), point))
         remedies = [each for each in self._remedies(choice) if each in (rounds.CONFIRMATION, rounds.CENTRING)]
         ends = (result, replace(result, x=self._go_round(choice, inside, remedies).result.x))
         nearer = (pulled_inside(judge, confirm, end, inside.points[-1]) for end in ends)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack, matrix_balance, schur
+from scipy.linalg import lapack, schur
 
 _WORST_EIGENVECTORS = 1e4  # their condition number; the solution's error grows with its square
 _SINGULAR, _SHIFT = 1e-13, 1e-10  # of the largest eigenvalue
+_MARGINAL, _MOVED_BY = 1e-9, 1e-4  # the same
 _LEAF = 48
 
 
@@ -16,8 +17,9 @@ class Lyapunov:
     If two eigenvalues add up to zero, the equation is singular, and A is shifted a little to the left.
     """
 
-    def __init__(self, A: np.ndarray) -> None:
-        A, (units, _) = matrix_balance(A, permute=False, separate=True)
+    def __init__(self, A: np.ndarray, units: np.ndarray) -> None:
+        """`units` are those of the states, in which A is balanced and errors are judged."""
+        A = A * units / units[:, None]
         values, vectors = np.linalg.eig(A)
         largest = abs(values).max() or 1.0
         shift = _SHIFT * largest * (abs(values[:, None] + values).min() < _SINGULAR * largest)
@@ -58,6 +60,33 @@ class Lyapunov:
         rows = Q[self.partners]
         turned = of_rows * rows + of_columns * Q.take(self.partners, axis=1)
         return plain * Q + turn * turned + of_both * rows.take(self.partners, axis=1)
+
+
+def regulator(A: np.ndarray, B: np.ndarray, cost: np.ndarray, units: np.ndarray) -> np.ndarray | None:
+    """The gain K with the least quadratic cost of (x, Kx), if the Hamiltonian matrix's Schur form gives one."""
+    n, both = len(A), np.append(units, np.ones(B.shape[1]))
+    A, B, cost = A * units / units[:, None], B / units[:, None], cost * both * both[:, None]
+    try:
+        inverse = np.linalg.inv(np.linalg.cholesky(cost[n:, n:]))
+        B, crossed = B @ inverse.T, inverse @ cost[n:, :n]
+        A, Q = A - B @ crossed, cost[:n, :n] - crossed.T @ crossed
+        size = np.sqrt(np.linalg.norm(Q) / np.linalg.norm(B @ B.T)) or 1.0
+        _, basis, count = schur(np.block([[A, -size * B @ B.T], [-Q / size, -A.T]]), sort="lhp")
+        riccati = size * np.linalg.solve(basis[:n, :n].T, basis[n:, :n].T)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    return -inverse.T @ (B.T @ riccati + crossed) / units if count == n else None
+
+
+def stabilising(A: np.ndarray, B: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The gain of least energy that moves the unstable and marginal modes a little to the left, or zero."""
+    A, B, inputs = A * units / units[:, None], B / units[:, None], B.shape[1]
+    largest = abs(np.linalg.eigvals(A)).max() or 1.0
+    T, basis, count = schur(A.T, sort=lambda real, _: real > -_MARGINAL * largest)
+    seen, moved = basis[:, :count].T, T[:count, :count].T + _MOVED_BY * largest * np.eye(count)
+    energy = np.diag(np.append(np.zeros(count), (B**2).sum(axis=0)))
+    K = regulator(moved, seen @ B, energy, np.ones(count)) if count else None
+    return np.zeros((inputs, len(A))) if K is None else K @ seen / units
 
 
 def _sylvester(S: np.ndarray, T: np.ndarray, Q: np.ndarray) -> np.ndarray:

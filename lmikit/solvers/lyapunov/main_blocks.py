@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import eigh, qr, solve_triangular
 
+from lmikit.conic.cones import triangle
 from lmikit.solvers.lyapunov.kernel import Kernel
 from lmikit.solvers.lyapunov.plan import Plan
 from lmikit.solvers.schur.cholesky import Cholesky
@@ -30,7 +31,11 @@ class MainInverse:
         self._frame = solve_triangular(joint, np.eye(len(joint)), trans="T", check_finite=False)
         self._weights: np.ndarray | float = 1.0
         if self._kernel.size:
-            self._gram.factor(self._kernel.gram([(self._frame, self._frame)]) / 4)
+            # A dual matrix's corner is free. The frame is triangular, so the scaled one's is free too.
+            border, corner = self._frame[self._states :], triangle(len(joint) - self._states)
+            entries = corner.unpack(np.eye(len(corner.rows)))
+            on_corner = np.array([self._kernel.products(border.T @ each @ border) for each in entries])
+            self._gram.factor(self._kernel.gram([(self._frame, self._frame)]) / 4 - on_corner.T @ on_corner)
         elif len(roots) > 1:
             # Two vertices' W are both diagonal in one frame. Of more, the diagonals are used.
             first = roots[0] @ self._frame.T
@@ -39,10 +44,13 @@ class MainInverse:
             self._weights = 1 / (diagonals.T @ diagonals)
 
     def solve(self, R: np.ndarray) -> np.ndarray:
-        frame, on_states = self._frame, self._frame[:, : self._states]
+        n, frame = self._states, self._frame
+        on_states = frame[:, :n]
         scaled = on_states @ self._plan.solve_for_dual(R) @ on_states.T
+        scaled[n:, n:] = 0.0
         # With a border, many dual matrices have that L*. The least of them is the one that a P gives.
         for _ in range(_PROJECTIONS if self._kernel.size else 0):
             shares = self._gram.solve(self._kernel.products(frame.T @ scaled @ frame))
             scaled -= frame @ self._kernel.member(shares) @ frame.T
+            scaled[n:, n:] = 0.0
         return self._plan.solve_for_P(on_states.T @ (scaled * self._weights) @ on_states)

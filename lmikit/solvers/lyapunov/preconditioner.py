@@ -78,27 +78,29 @@ class Preconditioner:
         assert self._kernel is not None
         return self._kernel.products(self._closing.T @ self._Z.gradient_matrix(r) @ self._closing)
 
-    def _on_coarse(self, r: np.ndarray) -> np.ndarray:
-        """The solution of H·x = r within the coarse space."""
-        if self._kernel is None:
-            return self._coarse.solve(self._lifts @ r) @ self._lifts if len(self._lifts) else 0 * r
-        of_lifts, of_kernel = np.split(
-            self._coarse.solve(np.append(self._lifts @ r, self._on_kernel(r))), [len(self._lifts)]
-        )
-        member = self._closing @ self._kernel.member(of_kernel) @ self._closing.T
-        return of_lifts @ self._lifts + self._Z.vector(member, self._size)
+    def _coarse_shares(self, r: np.ndarray) -> np.ndarray:
+        """Of the lifts and then of the kernel: the solution of H·x = r within the coarse space."""
+        right = np.append(self._lifts @ r, [] if self._kernel is None else self._on_kernel(r))
+        return self._coarse.solve(right) if len(right) else right
 
-    def _levels(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The coarse part of the solution and its image, and then the fine part."""
-        coarse = self._on_coarse(r)
-        image = self.image(coarse)
-        return coarse, image, self._fine(r - self.pull(image))
+    def _combined(self, shares: np.ndarray) -> np.ndarray:
+        x = shares[: len(self._lifts)] @ self._lifts
+        if self._kernel is not None:
+            member = self._closing @ self._kernel.member(shares[len(self._lifts) :]) @ self._closing.T
+            x += self._Z.vector(member, self._size)
+        return x
 
     def solve(self, r: np.ndarray) -> np.ndarray:
-        coarse, _, fine = self._levels(r)
-        return coarse + fine - self._on_coarse(self.pull(self.image(fine)))
+        """Coarse, fine, and coarse again. Without a kernel, the stored `_pulls` save two products with H."""
+        shares = self._coarse_shares(r)
+        if self._kernel is None:
+            fine = self._fine(r - shares @ self._pulls)
+            return fine + (shares - self._coarse.solve(self._pulls @ fine)) @ self._lifts if len(shares) else fine
+        x = self._combined(shares)
+        x += self._fine(r - self.pull(self.image(x)))
+        return x + self._combined(self._coarse_shares(r - self.pull(self.image(x))))
 
     def dual_for(self, r: np.ndarray) -> np.ndarray:
         """A small scaled dual point whose `pull` is r."""
-        _, image, fine = self._levels(r)
-        return image + self.image(fine) * self._is_main
+        coarse = self.image(self._combined(self._coarse_shares(r)))
+        return coarse + self.image(self._fine(r - self.pull(coarse))) * self._is_main

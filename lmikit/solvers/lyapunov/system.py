@@ -14,9 +14,11 @@ from lmikit.solvers.schur.cholesky import Cholesky
 from lmikit.solvers.schur.space import BatchedSpace, ConeScaling
 from lmikit.solvers.schur.system import NewtonSystem, Step
 
-_TOLERANCE = 0.03  # of the scaled iterate's eigenvalues
-_MOST_STEPS, _REMEMBERED = 200, 20
+_TOLERANCE, _FOR_A_GUESS = 0.03, 0.3  # of the scaled iterate's eigenvalues
+_MOST_STEPS, _REMEMBERED = 150, 30
+_STRAINED = 2.0  # times the usual number of steps
 STEPS=[]
+
 
 class IterativeSystem(NewtonSystem):
     """What the iteration leaves over is moved from the dual equation to the one for the cone's centre.
@@ -24,16 +26,28 @@ class IterativeSystem(NewtonSystem):
     There a rough answer does no harm, while the dual point stays feasible to round-off.
     """
 
-    smallest_pivot = 1.0
+    smallest_pivot, error = 1.0, 0.0
 
     def __init__(self, plan: Plan) -> None:
         problem = plan.problem
         self.space, self._zero = BatchedSpace(problem.cones), problem.cones.zero
         self.A, self.At, self._E = plan.matrix, plan.matrix.T, plan.matrix.listed[: self._zero].toarray()
         self._preconditioner, self._among_equalities = Preconditioner(plan, self.space), Cholesky([])
+        self._steps: list[int] = []  # for each factorisation
+        # Round-off makes the preconditioner vary, so each direction is made conjugate to many before it.
+        self._directions: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_REMEMBERED)
+        self._tolerance = _TOLERANCE
+
+    def solve(self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, accuracy: float = np.inf) -> Step:
+        self._tolerance = _FOR_A_GUESS if accuracy == np.inf else _TOLERANCE
+        step = super().solve(p, q, d, accuracy)
+        self.is_strained = self._steps[-1] > _STRAINED * np.median(self._steps) or self.error > accuracy
+        return step
 
     def factor(self, scaling: ConeScaling) -> None:
         self._scaling = scaling
+        self._steps.append(0)
+        self._directions.clear()
         self._preconditioner.factor(scaling)
         if self._zero:
             self._through_equalities = np.array([self._preconditioner.solve(row) for row in self._E])
@@ -57,8 +71,9 @@ class IterativeSystem(NewtonSystem):
         if q.any():
             x = self._among_equalities.solve(q) @ self._through_equalities
             rest -= preconditioner.pull(preconditioner.image(x))
-        # Round-off makes the preconditioner vary, so each direction is made conjugate to several before it.
-        earlier: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_REMEMBERED)
+        for direction, pull in self._directions:  # the earlier solves with this H give a start
+            share = rest @ direction
+            x, rest = x + share * direction, rest - share * pull
         for step in range(_MOST_STEPS):
             check_time()
             direction = preconditioner.solve(rest)
@@ -68,16 +83,17 @@ class IterativeSystem(NewtonSystem):
                 z, rest = z + change, rest - change @ self._E
             error = math.sqrt(abs(rest @ direction))
             if not step:
-                enough = _TOLERANCE * min(error, math.sqrt(self._scaling.mean_gap))
+                enough = self._tolerance * min(error, math.sqrt(self._scaling.mean_gap))
             if error <= enough:
                 STEPS.append(step)
                 return x, z, rest
-            for other, its_pull in earlier:
+            for other, its_pull in self._directions:
                 direction -= (its_pull @ direction) * other
             image = preconditioner.image(direction)
             length = np.linalg.norm(image)
             direction, pull = direction / length, preconditioner.pull(image) / length
             share = rest @ direction
             x, rest = x + share * direction, rest - share * pull
-            earlier.append((direction, pull))
+            self._directions.append((direction, pull))
+            self._steps[-1] += 1
         raise ArithmeticError(f"conjugate gradients did not converge in {_MOST_STEPS} steps")

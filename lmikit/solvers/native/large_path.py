@@ -45,7 +45,7 @@ class _Step(NamedTuple):
 
 
 class LargeBlockPath:
-    tau, is_embedded = 1.0, False
+    tau, is_embedded, is_strained = 1.0, False, False
 
     def __init__(self, problem: ConicProblem, augment: bool) -> None:
         cones, A = problem.cones, problem.A.tocsr()

@@ -47,6 +47,10 @@ class CentralPath:
     def smallest_pivot(self) -> float:
         return self._system.smallest_pivot
 
+    @property
+    def is_strained(self) -> bool:
+        return self._system.is_strained
+
     def _measure(self) -> None:
         self.primal_error = self._system.A @ self.x + self.s - self.tau * self._b
         self.dual_error = self._system.At @ self.y + self.tau * self._c

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from lmikit.conic.dual_form import dual_form
 from lmikit.conic.margin import Iterate
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
-from lmikit.limits import OutOfTime
+from lmikit.limits import OutOfTime, machine_memory
 from lmikit.solvers.adapters import (
     check_option_names,
     interior_start,
@@ -30,6 +31,7 @@ from lmikit.solvers.threads import single_blas_thread
 
 Path = CentralPath | LargeBlockPath
 
+_ITERATIONS = 15  # of a usual solve
 _SINGULAR_PIVOT = 1e-12
 _QR_WORK_LIMIT = 2e6  # rows × columns²; beyond it, centring the coordinates is the cheaper cure
 _FINEST, _WORTH_CHECKING = 1e-14, 1e-6
@@ -59,12 +61,26 @@ class Settings:
             raise LmiError(f"native's direction must be auto, nt or hkm, not {self.direction!r}")
 
 
+def schur_estimate(size: float, equalities: int) -> Estimate:
+    """The Schur matrix's own share of a solve."""
+    iteration = 1e-8 * size**2 + 6e-12 * size**2 * (size + 6 * equalities)
+    return Estimate(_ITERATIONS * iteration, 28.0 * size * (size + equalities))
+
+
+def takes_implicit(problem: ConicProblem, options: Mapping[str, Any]) -> bool:
+    """Whether conjugate gradients apply to it, and are likely to beat the Schur matrix."""
+    plan, schur = Plan(problem), schur_estimate(len(problem.c), problem.cones.zero)
+    if not plan.mains or options.get("qr") or options.get("direction", "nt") not in ("auto", "nt"):
+        return False
+    return plan.estimate().seconds < 2 * schur.seconds or schur.memory > machine_memory()
+
+
 class Native:
     name = "native"
 
     def estimate(self, problem: ConicProblem) -> Estimate:
-        if plan := Plan.of(problem):
-            return plan.estimate()
+        if problem.is_implicit:
+            return Plan(problem).estimate()
         dual = dual_form(problem)
         posed = problem if dual is None else dual.problem
         size, zero, cones = float(len(posed.c)), posed.cones.zero, posed.cones
@@ -72,16 +88,16 @@ class Native:
         on_blocks = 1.5e-7 * (sides**2).sum() + 6e-10 * (sides**3).sum()
         iteration = 3e-4 * (1 + bool(cones.soc)) + 4e-6 * (len(sides) + len(cones.soc))
         iteration += on_blocks * (0.35 if suits_large_blocks(posed) else 1.0)
-        iteration += 1e-8 * size**2 + 6e-12 * size**2 * (size + 6 * zero) + 2e-8 * posed.A.nnz
+        iteration += 2e-8 * posed.A.nnz
         if posed.structure is None and len(sides):  # the Schur matrix by slices, or by entries
             iteration += min(4e-9 * size * sides.max() ** 2, 1.5e-8 * float(posed.A.nnz) ** 2)
-        return Estimate(
-            15 * iteration, 28 * size * (size + zero) + 400 * (sides**2).sum() + 100.0 * posed.A.nnz
-        )
+        schur = schur_estimate(size, zero)
+        memory = schur.memory + 400 * (sides**2).sum() + 100.0 * posed.A.nnz
+        return Estimate(schur.seconds + _ITERATIONS * iteration, memory)
 
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
         if problem.is_implicit:
-            return []
+            return [{"other_path": True}]
         if len(problem.b) * len(problem.c) ** 2 <= _QR_WORK_LIMIT:
             return [{"qr": True}, {"qr": True, "other_path": True}]
         dual = dual_form(problem)
@@ -117,9 +133,9 @@ def _path(settings: Settings, presolved: bool, problem: ConicProblem, request: R
         or (settings.direction == "auto" and start is None and suits_large_blocks(problem))
     ):
         return LargeBlockPath(problem, augment=presolved)
-    embedded = (request.interior is None) != settings.other_path
-    if plan := Plan.of(problem):
-        system: NewtonSystem = IterativeSystem(plan)
+    embedded = (request.interior is None and not problem.is_implicit) != settings.other_path
+    if problem.is_implicit:
+        system: NewtonSystem = IterativeSystem(Plan(problem))
     else:
         system = OrthogonalSystem(problem) if settings.qr else NewtonSystem(problem, augment=presolved)
     return CentralPath(problem, system, start or _cold_start(problem, embedded), embedded)
@@ -168,7 +184,7 @@ def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, req
             if not (is_open and errors[claim] > _FINEST and request.accepts and not request.accepts(x, y)):
                 break
             tolerance = errors[claim] / 10
-        is_slowing = since_best == 2 and least["optimal"] < _WORTH_CHECKING
+        is_slowing = (since_best == 2 or path.is_strained) and least["optimal"] < _WORTH_CHECKING
         if is_slowing and request.accepts and request.accepts(*kept):
             best, status = replace(best, claim="optimal"), "optimal, as far as round-off allows"
             break
@@ -186,7 +202,9 @@ def _cold_start(problem: ConicProblem, embedded: bool) -> Iterate:
     """The plain path needs a start that dominates the optimum; the embedding, one with balanced residuals."""
     origin, centre = np.zeros(len(problem.c)), problem.cones.identity
     if not embedded:
-        return Iterate(origin, 100 * centre, 100 * centre)
+        # An implicit problem's slacks have been guessed, but not its dual point.
+        dual, slack = (1e4, 10.0) if problem.is_implicit else (100.0, 100.0)
+        return Iterate(origin, dual * centre, slack * centre)
     cost, pull = np.linalg.norm(problem.c), np.linalg.norm(problem.A.T @ centre)
     return Iterate(origin, centre * (max(cost / pull, 1e-4) if 0 < cost < pull else 1.0), centre)
 
