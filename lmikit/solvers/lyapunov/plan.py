@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 from scipy.linalg import matrix_balance, schur, solve_continuous_are
 
 from lmikit.conic.centring import Stretch
 from lmikit.conic.implicit import ImplicitBlock, ImplicitMatrix
 from lmikit.conic.pencil import Pencil
 from lmikit.conic.problem import ConicProblem
-from lmikit.solvers.lyapunov.equation import Lyapunov, stabilising
+from lmikit.solvers.lyapunov.equation import Lyapunov, regulator, stabilising
 from lmikit.solvers.protocol import Estimate
 
 
@@ -51,12 +52,25 @@ class Plan:
         return units / matrix_balance(scaled, permute=False, separate=True)[1][0]
 
     @cached_property
+    def cost(self) -> np.ndarray:
+        """As a weight on Z. A cost on W with [W Y; Y' P] > 0 counts as one on the corner, Y·P⁻¹·Y'."""
+        problem, matrix, loose = self.problem, self.matrix, self.loose
+        y = lsqr(matrix.listed[:, loose].T, -problem.c[loose], atol=1e-12, btol=1e-12)[0] if len(loose) else 0 * problem.b
+        cost = matrix.Z.gradient_matrix(problem.c)
+        for block in matrix.blocks:
+            if block not in self.mains and (square := block.form.parts[1]):
+                factor = square.factor @ block.frame.T
+                cost += factor @ block.triangle.unpack(y[block.rows]) @ factor.T
+        return cost
+
+    @cached_property
     def embedding(self) -> np.ndarray:
-        """[I; K], where Y = K·P goes with P. K stabilises what it can, and is zero for a stable plant."""
-        units = self.units
+        """[I; K], where Y = K·P goes with P. The nearer K is to the answer, the less cancels."""
+        A, units = self.A.T, self.units
         if self.gain is None:
-            return np.eye(len(self.matrix.Z.weights), len(units))
-        return np.vstack([np.eye(len(units)), stabilising(self.A.T, self.gain, units)])
+            return np.eye(len(self.matrix.Z.weights), len(A))
+        K = regulator(A, self.gain, self.cost, units)
+        return np.vstack([np.eye(len(A)), stabilising(A, self.gain, units) if K is None else K])
 
     @cached_property
     def lyapunov(self) -> Lyapunov:

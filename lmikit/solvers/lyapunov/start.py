@@ -11,13 +11,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
 
 from lmikit.conic.implicit import ImplicitBlock
 from lmikit.conic.pencil import Pencil
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.scaling import Scaling, units_around
-from lmikit.solvers.lyapunov.equation import Lyapunov, regulator
+from lmikit.solvers.lyapunov.equation import Lyapunov
 from lmikit.solvers.lyapunov.plan import Plan
 
 _FAINTEST = 1e-6  # of a Gramian's eigenvalues, against the largest
@@ -46,9 +45,7 @@ def guessed_units(problem: ConicProblem) -> Scaling:
 
 def _guess(plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Roots of Q and of the P with A'P + PA = −Q, and [I; K] for Y = K·P."""
-    n, units, cost, embedding = len(plan.A), plan.units, _cost(plan), plan.embedding
-    if plan.gain is not None and (K := regulator(plan.A.T, plan.gain, cost, units)) is not None:
-        embedding = np.vstack([np.eye(n), K])
+    n, units, cost, embedding = len(plan.A), plan.units, plan.cost, plan.embedding
     A = plan.A if plan.gain is None else plan.A + (plan.gain @ embedding[n:]).T
     # From here on, P is in its units.
     lyapunov, B = Lyapunov(A * units[:, None] / units, np.ones(n)), plan.B * units[:, None]
@@ -67,17 +64,6 @@ def _guess(plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     of_Q = T @ np.linalg.inv(_root(inverse @ lyapunov.solve_transposed(T @ T.T) @ inverse.T, _ROUND_OFF)).T
     of_P = T @ _root(inverse @ lyapunov.solve_transposed(of_Q @ of_Q.T) @ inverse.T, _ROUND_OFF)
     return units[:, None] * of_Q, units[:, None] * of_P, embedding
-
-
-def _cost(plan: Plan) -> np.ndarray:
-    """As a weight on Z. A cost on W with [W Y; Y' P] > 0 counts as one on the corner, Y·P⁻¹·Y'."""
-    problem, matrix = plan.problem, plan.matrix
-    y = lsqr(matrix.listed[:, plan.loose].T, -problem.c[plan.loose])[0] if len(plan.loose) else 0 * problem.b
-    cost = matrix.Z.gradient_matrix(problem.c)
-    for block in matrix.blocks:
-        if block not in plan.mains and (square := block.form.parts[1]):
-            cost += square.factor @ block.triangle.unpack(y[block.rows]) @ square.factor.T
-    return cost
 
 
 def _mixed(*parts: np.ndarray) -> np.ndarray:
