@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from lmikit.conic.cones import Cones, packed_size, triangle
 from lmikit.conic.expansion import Entries, Placed, expand
-from lmikit.conic.implicit import ImplicitBlock, ImplicitMatrix
-from lmikit.conic.large_terms import find_large_terms
-from lmikit.conic.pencil import BlockForm
+from lmikit.conic.implicit.matrix import ImplicitBlock, ImplicitMatrix
+from lmikit.conic.implicit.pencil import BlockForm
+from lmikit.conic.implicit.terms import find_large_terms
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.structure import Structure
 from lmikit.expressions.affine import Affine
@@ -28,7 +28,7 @@ class CompiledModel:
     """The constraint functions F(x) = b − Ax, as a fixed sparsity pattern and its numbers.
 
     `packed` says for each constraint whether it is symmetric, so that its lower triangle is enough. With
-    `may_stay_implicit`, the terms of one large matrix variable are not expanded: see `implicit.py`.
+    `may_stay_implicit`, the terms of one large matrix variable are not expanded: see `implicit/matrix.py`.
     """
 
     def __init__(
@@ -117,7 +117,9 @@ class CompiledModel:
         data = (cost[:-1], A, b, self.cones, float(cost[-1]), self._maximize, self.strict.copy())
         if self._large is None:
             return ConicProblem(*data, structure)
-        return replace(ConicProblem(*data), A=ImplicitMatrix(A, self._large.Z, self._implicit_blocks(weights)))
+        return replace(
+            ConicProblem(*data), A=ImplicitMatrix(A, self._large.Z, self._implicit_blocks(weights))
+        )
 
     def _implicit_blocks(self, weights: np.ndarray) -> tuple[ImplicitBlock, ...]:
         large, cones = self._large, self.cones
@@ -163,7 +165,9 @@ class CompiledModel:
         if self._varying is not None:
             rows[self._pattern.indices[self._varying.row[involved[self._varying.col]]]] = True
         for terms in self._large.blocks if self._large else ():
-            rows[slice(*self.cones.psd_starts[terms.block : terms.block + 2])] |= involved[terms.monomials].any()
+            rows[slice(*self.cones.psd_starts[terms.block : terms.block + 2])] |= involved[
+                terms.monomials
+            ].any()
         return rows
 
     def unpack(self, k: int, vector: np.ndarray) -> np.ndarray:

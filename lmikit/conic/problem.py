@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.cones import SQRT2, Cones, packed_position
-from lmikit.conic.implicit import ImplicitMatrix
+from lmikit.conic.implicit.matrix import ImplicitMatrix
 from lmikit.conic.structure import Structure
 from lmikit.errors import LmiError, ShapeError
 from lmikit.expressions.constants import as_numbers, nonzeros

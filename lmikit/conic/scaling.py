@@ -99,18 +99,22 @@ def equilibrate(
 
 def units_around(problem: ConicProblem, axes: Sequence[np.ndarray]) -> Scaling:
     """For an implicit problem, whose entries are unknown. `axes` are the factors for its blocks' rows."""
-    A, cones, rows = problem.A, problem.cones, np.zeros(len(problem.b))
-    axes = [_power_of_two(each) for each in axes]
+    A, cones = problem.A, problem.cones
+    axes, rows = [_power_of_two(each) for each in axes], np.zeros(cones.rows)
     for block in A.blocks:
-        rows[block.rows] = axes[block.block][block.triangle.rows] * axes[block.block][block.triangle.columns]
-    sizes = A.changed(A.listed * rows[:, None], [np.diag(each) for each in axes], 1 + 0 * problem.c).column_sizes()
-    columns = 1 / _power_of_two(sizes)
+        own = axes[block.block]
+        rows[block.rows] = own[block.triangle.rows] * own[block.triangle.columns]
+    in_blocks = A.changed(A.listed * rows[:, None], [np.diag(each) for each in axes], np.ones(A.shape[1]))
+    columns = 1 / _power_of_two(in_blocks.column_sizes())
     # Each other constraint gets one factor, from its largest entry.
     largest = np.maximum.reduceat(abs(A.listed * columns).max(axis=1).toarray().ravel(), cones.member_starts)
     others = 1 / _power_of_two(np.sqrt(largest))[cones.member_of_row]
-    axes = [each if rows[first] else others[first] + 0 * each for each, first in zip(axes, cones.psd_starts, strict=False)]
+    for block, first in enumerate(cones.psd_starts[:-1]):
+        if not rows[first]:
+            axes[block][:] = others[first]
     rows = np.where(rows, rows, others**2)
-    return Scaling(rows, columns, _inverse_size(problem.b * rows), _inverse_size(problem.c * columns), tuple(axes))
+    constant, cost = _inverse_size(problem.b * rows), _inverse_size(problem.c * columns)
+    return Scaling(rows, columns, constant, cost, tuple(axes))
 
 
 def _power_of_two(sizes: np.ndarray) -> np.ndarray:

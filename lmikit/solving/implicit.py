@@ -23,13 +23,17 @@ def solve_implicit(
 ) -> ConicSolution:
     is_auto = session.solver == "auto"
     options = session.options.get("native", {}) if is_auto else session.options
-    if not (is_auto or getattr(session.solver, "name", "") == "native") or not takes_implicit(problem, options):
+    if not (is_auto or getattr(session.solver, "name", "") == "native") or not takes_implicit(
+        problem, options
+    ):
         return solved(expand())
     first, schur = solved(problem), schur_estimate(len(problem.c), problem.cones.zero)
     is_good_enough = first.is_feasible and is_close(first) and schur.seconds > _WORTH_THE_DIGITS
     if is_settled(first, problem) or is_good_enough or session.out_of_time:
         return first
-    no_room = replace(first, reason=f"{first.reason}; the Schur matrix, which is surer, does not fit in memory")
+    no_room = replace(
+        first, reason=f"{first.reason}; the Schur matrix, which is surer, does not fit in memory"
+    )
     if schur.memory > machine_memory():
         return no_room
     try:

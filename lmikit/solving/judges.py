@@ -76,17 +76,23 @@ class Judge:
         return None if x is None else Centre(problem.b - problem.A @ x, is_dual=False, origin=x)
 
     def is_enough(self, x: np.ndarray, y: np.ndarray) -> bool:
-        if self.original.c.any():
-            if self.original.is_implicit:  # there a check costs little beside an iteration
-                self._keep_if_inside(self.coordinates.user_x(x))
-            return False
         x = self.coordinates.user_x(x)
+        if self.original.c.any():
+            # With an implicit problem, a check costs little beside an iteration.
+            return self.original.is_implicit and self._has_passed_the_best(x, y)
         is_close = self.checker.primal_residual(x) <= 1e-3 * self.tolerances.feasibility
         return is_close and self.checker.holds(x) and not self.is_suspect(ConicSolution(Status.FEASIBLE, x=x))
 
-    def _keep_if_inside(self, x: np.ndarray) -> None:
-        if all(self.original.c @ (x - kept) < 0 for kept in self.inside) and self.checker.is_feasible(x):
-            self.inside[1:] = [x]
+    def _has_passed_the_best(self, x: np.ndarray, y: np.ndarray) -> bool:
+        """Keeps the iterates that pass. Near the optimum they stop passing, and only y is still of use."""
+        if self.checker.is_feasible(x):
+            if all(self.original.c @ (x - kept) < 0 for kept in self.inside):
+                self.inside[1:] = [x]
+            return False
+        if not self.inside:
+            return False
+        errors = self.checker.residuals(x, self.coordinates.user_y(y), self.coordinates.outermost)
+        return errors.dual <= self.tolerances.feasibility and errors.gap <= 0.1 * self.tolerances.gap
 
     def is_suspect(self, result: ConicSolution) -> bool:
         """A point whose large terms may hide a conflict. Only a small problem is asked for more digits."""

@@ -167,7 +167,12 @@ def _centred(answer: Answer, most_work: float, least_decades: float = _OTHER_AXE
     judge, cones = answer.judge, answer.judge.original.cones
     if cones.zero == cones.rows or (centre := judge.centre(answer.result, answer.x, answer.y)) is None:
         return None
-    stretch = stretch_to_centre(cones, centre.point, centre.is_dual, axes_only=judge.work > most_work and not judge.original.is_implicit)
+    stretch = stretch_to_centre(
+        cones,
+        centre.point,
+        centre.is_dual,
+        axes_only=judge.work > most_work and not judge.original.is_implicit,
+    )
     if not stretch.is_full and stretch.decades < least_decades:
         return None
     return judge.moved_to(judge.coordinates.centred(stretch, centre.origin), centre.origin is not None)

@@ -35,6 +35,7 @@ from lmikit.solving.rounds import Answer
 from lmikit.solving.session import Session
 
 _LATE = "the time limit was reached"
+_NEAR = 1e-3
 
 
 def solve_in(
@@ -149,7 +150,7 @@ class _Solve:
         (result, judge, *_), problem, confirm = answer, self._problem, self._confirm
         if result.status is Status.UNBOUNDED:
             return self._unbounded(result)
-        if result.status is Status.INFEASIBLE or not problem.strict.any():
+        if result.status is Status.INFEASIBLE or not (problem.strict.any() or judge.inside):
             return result
         if (
             result.is_feasible
@@ -159,7 +160,9 @@ class _Solve:
         ):
             return result
         if (point := next(filter(confirm, judge.inside[::-1]), None)) is None:
-            is_near = result.status is Status.UNKNOWN and result.residuals.primal <= judge.tolerances.feasibility
+            is_near = (
+                result.status is Status.UNKNOWN and result.residuals.primal <= judge.tolerances.feasibility
+            )
             if is_near and is_borderline(self._point):
                 return result  # the points that come so near may be too large for a margin to show
             if not self._point.is_feasible or (point := self._point.x) is None:
@@ -167,7 +170,9 @@ class _Solve:
         pulled = pulled_inside(judge, confirm, result, point)
         if pulled.status is Status.OPTIMAL or result.x is None or self._session.out_of_time:
             return pulled
-        inside = InsideJudge(judge, self._units, confirm, result.x, next(filter(confirm, judge.inside), point))
+        inside = InsideJudge(
+            judge, self._units, confirm, result.x, next(filter(confirm, judge.inside), point)
+        )
         remedies = [each for each in self._remedies(choice) if each in (rounds.CONFIRMATION, rounds.CENTRING)]
         ends = (result, replace(result, x=self._go_round(choice, inside, remedies).result.x))
         nearer = (pulled_inside(judge, confirm, end, inside.points[-1]) for end in ends)
@@ -194,7 +199,8 @@ class _Solve:
             if is_spoilt and not self._session.out_of_time:
                 answer = self._attempt(choice.solver, judge, options, is_warm=False)
             answers.append(answer)
-            if answer.is_settled or self._session.out_of_time:
+            is_near = judge.inside and answer.result.residuals.gap < _NEAR  # another run would end there too
+            if answer.is_settled or is_near or self._session.out_of_time:
                 break
         return answer if answer.is_settled else min(answers, key=lambda each: shortfall(each.result))
 

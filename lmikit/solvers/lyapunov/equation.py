@@ -63,7 +63,7 @@ class Lyapunov:
 
 
 def regulator(A: np.ndarray, B: np.ndarray, cost: np.ndarray, units: np.ndarray) -> np.ndarray | None:
-    """The gain K with the least quadratic cost of (x, Kx), if the Hamiltonian matrix's Schur form gives one."""
+    """The gain K with the least quadratic cost of (x, Kx), from the Hamiltonian matrix, or None."""
     n, both = len(A), np.append(units, np.ones(B.shape[1]))
     A, B, cost = A * units / units[:, None], B / units[:, None], cost * both * both[:, None]
     try:

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import matrix_balance
 from scipy.sparse.linalg import lsqr
-from scipy.linalg import matrix_balance, schur, solve_continuous_are
 
-from lmikit.conic.centring import Stretch
-from lmikit.conic.implicit import ImplicitBlock, ImplicitMatrix
-from lmikit.conic.pencil import Pencil
+from lmikit.conic.implicit.matrix import ImplicitMatrix
 from lmikit.conic.problem import ConicProblem
 from lmikit.solvers.lyapunov.equation import Lyapunov, regulator, stabilising
 from lmikit.solvers.protocol import Estimate
-
 
 
 class Plan:
@@ -55,7 +51,7 @@ class Plan:
     def cost(self) -> np.ndarray:
         """As a weight on Z. A cost on W with [W Y; Y' P] > 0 counts as one on the corner, Y·P⁻¹·Y'."""
         problem, matrix, loose = self.problem, self.matrix, self.loose
-        y = lsqr(matrix.listed[:, loose].T, -problem.c[loose], atol=1e-12, btol=1e-12)[0] if len(loose) else 0 * problem.b
+        y = lsqr(matrix.listed[:, loose].T, -problem.c[loose], atol=1e-12, btol=1e-12)[0]
         cost = matrix.Z.gradient_matrix(problem.c)
         for block in matrix.blocks:
             if block not in self.mains and (square := block.form.parts[1]):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmikit.conic.implicit import ImplicitBlock
+from lmikit.conic.implicit.matrix import ImplicitBlock
 from lmikit.limits import check_time
 from lmikit.solvers.lyapunov.kernel import Kernel
 from lmikit.solvers.lyapunov.main_blocks import MainInverse
@@ -95,7 +95,11 @@ class Preconditioner:
         shares = self._coarse_shares(r)
         if self._kernel is None:
             fine = self._fine(r - shares @ self._pulls)
-            return fine + (shares - self._coarse.solve(self._pulls @ fine)) @ self._lifts if len(shares) else fine
+            return (
+                fine + (shares - self._coarse.solve(self._pulls @ fine)) @ self._lifts
+                if len(shares)
+                else fine
+            )
         x = self._combined(shares)
         x += self._fine(r - self.pull(self.image(x)))
         return x + self._combined(self._coarse_shares(r - self.pull(self.image(x))))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -15,9 +16,8 @@ from lmikit.solvers.schur.space import BatchedSpace, ConeScaling
 from lmikit.solvers.schur.system import NewtonSystem, Step
 
 _TOLERANCE, _FOR_A_GUESS = 0.03, 0.3  # of the scaled iterate's eigenvalues
-_MOST_STEPS, _REMEMBERED = 150, 30
+_STEPS_PER_STATE, _REMEMBERED = 3, 30
 _STRAINED = 2.0  # times the usual number of steps
-STEPS=[]
 
 
 class IterativeSystem(NewtonSystem):
@@ -36,12 +36,12 @@ class IterativeSystem(NewtonSystem):
         self._steps: list[int] = []  # for each factorisation
         # Round-off makes the preconditioner vary, so each direction is made conjugate to many before it.
         self._directions: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_REMEMBERED)
-        self._tolerance = _TOLERANCE
+        self._tolerance, self._most_steps = _TOLERANCE, _STEPS_PER_STATE * len(plan.A)
 
     def solve(self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, accuracy: float = np.inf) -> Step:
         self._tolerance = _FOR_A_GUESS if accuracy == np.inf else _TOLERANCE
         step = super().solve(p, q, d, accuracy)
-        self.is_strained = self._steps[-1] > _STRAINED * np.median(self._steps) or self.error > accuracy
+        self.is_strained = self._steps[-1] > _STRAINED * median(self._steps) or self.error > accuracy
         return step
 
     def factor(self, scaling: ConeScaling) -> None:
@@ -74,7 +74,7 @@ class IterativeSystem(NewtonSystem):
         for direction, pull in self._directions:  # the earlier solves with this H give a start
             share = rest @ direction
             x, rest = x + share * direction, rest - share * pull
-        for step in range(_MOST_STEPS):
+        for step in range(self._most_steps):
             check_time()
             direction = preconditioner.solve(rest)
             if self._zero:
@@ -85,7 +85,6 @@ class IterativeSystem(NewtonSystem):
             if not step:
                 enough = self._tolerance * min(error, math.sqrt(self._scaling.mean_gap))
             if error <= enough:
-                STEPS.append(step)
                 return x, z, rest
             for other, its_pull in self._directions:
                 direction -= (its_pull @ direction) * other
@@ -96,4 +95,4 @@ class IterativeSystem(NewtonSystem):
             x, rest = x + share * direction, rest - share * pull
             self._directions.append((direction, pull))
             self._steps[-1] += 1
-        raise ArithmeticError(f"conjugate gradients did not converge in {_MOST_STEPS} steps")
+        raise ArithmeticError(f"conjugate gradients did not converge in {self._most_steps} steps")

@@ -20,6 +20,7 @@ from lmikit.solvers.native.frame import Frame
 from lmikit.solvers.schur.system import NewtonSystem, Step
 
 _RETREATS = 3
+_PACE = 0.1  # the usual fall of the gap in one step
 
 
 class _Direction(NamedTuple):
@@ -42,6 +43,8 @@ class CentralPath:
         self.tau, self._kappa = 1.0, float(start.s @ start.y) / self._degree * embedded
         self._before: tuple[Any, ...] = (*start, self.tau, self._kappa)
         self._measure()
+        keeps_price = problem.is_implicit and not embedded and not start.x.any()
+        self._price = abs(self.dual_error).max() / self.complementarity if keeps_price else 0.0
 
     @property
     def smallest_pivot(self) -> float:
@@ -93,8 +96,13 @@ class CentralPath:
             unit = Step(*(part / tau for part in unit._replace(x=unit.x + self.x)))
             slope, gap_error = c @ unit.x + b @ unit.y - kappa / tau, c @ self.x + b @ self.y + kappa
 
+        # The dual residual acts as a price on the slacks' traces. If it falls faster than the gap, the slacks
+        # that the cost ignores grow, until their round-off hides the margins of the others.
+        least_error = _PACE * self._price * self.complementarity
+        mended = 1 - min(1.0, least_error / abs(self.dual_error).max()) if self._price else 1.0
+
         def direction(share: float, accuracy: float, d: np.ndarray, scalar_d: float) -> _Direction:
-            step = system.solve(-share * self.dual_error, -share * self.primal_error, d, accuracy)
+            step = system.solve(-share * mended * self.dual_error, -share * self.primal_error, d, accuracy)
             if not self.is_embedded:
                 return _Direction(step, 0.0, 0.0)
             d_tau = -(share * gap_error + c @ step.x + b @ step.y + scalar_d / tau) / slope

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmikit.conic.large_terms import MOST_BORDER
+from lmikit.conic.implicit.terms import MOST_BORDER
 
 _ROUND_OFF = 1e-11
 
@@ -81,7 +81,7 @@ class BlockForm:
         if (shares := _as_symmetric_product(coupling)) is None:
             return None
         n, both = self.states, [self._mixed(each) for each in shares]
-        supports = self.factors[coupling.any(axis=1), :n].any(axis=1)
+        supports = np.count_nonzero(self.factors[coupling.any(axis=1), :n], axis=1) > 0
         windows = [support for support in supports if support.sum() == n]
         if not windows or supports.any(axis=0).sum() > n + MOST_BORDER:
             return None

@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmikit.conic.cones import Triangle, triangle
-from lmikit.conic.large_terms import LargeMatrix
-from lmikit.conic.pencil import BlockForm
+from lmikit.conic.implicit.pencil import BlockForm
+from lmikit.conic.implicit.terms import LargeMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class ImplicitBlock:
     def gradient(self, y: np.ndarray) -> np.ndarray:
         """Of y's product with the slack, in Z."""
         Y = self.triangle.unpack(2 * y[self.rows])
-        return sum(left.T @ Y @ right for left, right in self.pairs)
+        return sum((left.T @ Y @ right for left, right in self.pairs), np.zeros(()))
 
 
 @dataclass(frozen=True, eq=False)

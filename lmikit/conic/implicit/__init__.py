@@ -1,0 +1,1 @@
+"""Problems whose one large matrix variable stays in its factors. See `matrix.py`."""
