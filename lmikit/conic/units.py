@@ -6,6 +6,7 @@ variables, the constraints, the objective or an LMI's rows and columns, so the s
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _PASSES = 4
 _SETTLED = 0.03  # the mean change of the weights that ends the passes
 _STRAY = 2.0  # powers of two below the fit, from which an entry counts less
 _MOST_DENSE_AXES, _MOST_DENSE_PAIRS = 1200, 4e6
+_FEWEST_THIN_AXES, _THIN = 300, 12
 _RIDGE = 1e-10  # many fits give the same scaled data
 
 
@@ -36,7 +38,9 @@ def fit_units(pattern: Pattern, sizes: np.ndarray, say: np.ndarray) -> tuple[np.
         pattern.axis_count <= _MOST_DENSE_AXES
         and pattern.axis_count * pattern.column_count <= _MOST_DENSE_PAIRS
     )
-    solve = _solve_directly if is_small else _solve_iteratively
+    # As along a horizon, where each axis meets only a few others.
+    is_thin = pattern.axis_count >= _FEWEST_THIN_AXES and len(sizes) <= _THIN * pattern.axis_count
+    solve = _solve_directly if is_small and not is_thin else partial(_solve_sparse, may_factor=is_small)
     logs, weights = np.log2(sizes), say
     axes, columns = np.zeros(pattern.axis_count), np.zeros(pattern.column_count)
     for _ in range(_PASSES):
@@ -80,10 +84,10 @@ def _solve_directly(
     return axes, (on_columns - axes @ between) / column_weights
 
 
-def _solve_iteratively(
-    pattern: Pattern, weights: np.ndarray, targets: np.ndarray
+def _solve_sparse(
+    pattern: Pattern, weights: np.ndarray, targets: np.ndarray, may_factor: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.sparse.linalg import cg
+    from scipy.sparse.linalg import cg, splu
 
     first, second, columns, p, q = pattern
     shape = (p + q, p + q)
@@ -94,6 +98,11 @@ def _solve_iteratively(
     diagonal = np.concatenate(_sums(pattern, weights))
     matrix = upper + upper.T + sp.diags_array((1 + _RIDGE) * diagonal + (diagonal == 0))
     right = np.concatenate(_sums(pattern, weights * targets))
-    scale = sp.diags_array(1 / matrix.diagonal())
-    solution = cg(matrix, right, rtol=1e-7, maxiter=1000, M=scale, callback=lambda _: check_time())[0]
+    if may_factor:
+        solution = splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(
+            right
+        )
+    else:
+        scale = sp.diags_array(1 / matrix.diagonal())
+        solution = cg(matrix, right, rtol=1e-7, maxiter=1000, M=scale, callback=lambda _: check_time())[0]
     return solution[:p], solution[p:]

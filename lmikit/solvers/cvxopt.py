@@ -55,7 +55,9 @@ class Cvxopt:
         memory = 40 * columns**2 + 400 * squares + 150.0 * problem.A.nnz
         if problem.cones.soc:
             work, memory = work + 2 * rows * columns**2, memory + 24 * rows * columns
-        return Estimate(0.02 + 1e-3 * len(problem.cones.psd) + 1e-9 * work, memory)
+        presolve = float(problem.cones.zero) ** 2  # the equalities' Gram matrix
+        seconds = 0.02 + 1e-3 * len(problem.cones.psd) + 1e-9 * work + 6e-8 * presolve
+        return Estimate(seconds, memory + 24 * presolve)
 
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
         """Pushed past what the data allow, conelp loses its best iterate; so the retry asks for less."""

@@ -45,6 +45,10 @@ class Choice(NamedTuple):
     def is_quick(self) -> bool:
         return self.seconds <= _QUICK_SECONDS
 
+    def can_afford(self, changed: ConicProblem) -> bool:
+        """Other coordinates can make the data dense, which a sparse solver pays dearly for."""
+        return _estimate(self.solver, changed).seconds <= max(_FALLBACK_SECONDS, _SLACK * self.seconds)
+
     def may_run_late(self, deadline: float | None) -> bool:
         return deadline is not None and time.monotonic() + _SLACK * self.seconds > deadline
 

@@ -59,13 +59,18 @@ class Remedy(NamedTuple):
     is_for_points_only: bool = False  # its coordinates are no fair place to look for a ray
 
 
-def go_round(judge: Judge, run: Callable[[Judge], Answer], remedies: Sequence[Remedy]) -> Answer:
+def go_round(
+    judge: Judge,
+    run: Callable[[Judge], Answer],
+    remedies: Sequence[Remedy],
+    can_afford: Callable[[Judge], bool],
+) -> Answer:
     best = run(judge)
     try:
         for remedy in remedies if 0 not in judge.original.A.shape else ():
             start = last = best
             for _ in range(remedy.rounds):
-                if (judge_there := remedy.better(last)) is None:
+                if (judge_there := remedy.better(last)) is None or not can_afford(judge_there):
                     break
                 last = run(judge_there)
                 if last.result.is_feasible or not remedy.is_for_points_only:

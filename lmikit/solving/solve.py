@@ -15,11 +15,10 @@ from lmikit.conic.scaling import Scaling, equilibrate
 from lmikit.errors import only_lmi_errors
 from lmikit.limits import OutOfTime
 from lmikit.solvers.calling import call_solver
-from lmikit.solvers.lyapunov.start import guessed_units
+from lmikit.solvers.lyapunov.unstable_mode import has_unstable_mode, ray_of_unstable_mode
 from lmikit.solvers.protocol import Request, Solver
 from lmikit.solvers.selection import Choice, attempts, choose_solvers
 from lmikit.solving import rounds
-from lmikit.solving.implicit import solve_implicit
 from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Confirm, Judge, MarginJudge
 from lmikit.solving.result import (
@@ -58,6 +57,8 @@ def solve_in(
         with session.limits(), only_lmi_errors(), np.errstate(all="ignore"):
             problem = compile()
             if problem.is_implicit and expand is not None:
+                from lmikit.solving.implicit import solve_implicit
+
                 result = solve_implicit(session, problem, expand, solved)
             else:
                 result = solved(problem)
@@ -82,6 +83,8 @@ class _Solve:
             return self._unbounded(
                 ConicSolution(Status.UNBOUNDED, "one variable improves it without end", ray)
             )
+        if has_unstable_mode(problem) and self._point.status is Status.INFEASIBLE:
+            return self._point
         if not problem.c.any():
             if self._point.is_feasible and problem.offset:
                 return replace(self._point, status=Status.OPTIMAL, objective=problem.objective(0 * problem.c))
@@ -93,6 +96,8 @@ class _Solve:
 
     def _fit_units(self, problem: ConicProblem) -> Scaling:
         if problem.is_implicit:
+            from lmikit.solvers.lyapunov.start import guessed_units
+
             return guessed_units(problem)
         return equilibrate(problem, self._session.fitted_units[bool(problem.c.any())], self._keeps_units)
 
@@ -106,10 +111,14 @@ class _Solve:
         problem, session = replace(self._problem, c=0 * self._problem.c), self._session
         units = self._fit_units(problem)
         if problem.strict.any():
-            return self._ask_each(
-                MarginJudge(problem, units, session.tolerances, self._confirm, session.needs_slope)
-            )
-        return self._ask_each(Judge(problem, units, session.tolerances))
+            judge: Judge = MarginJudge(problem, units, session.tolerances, self._confirm, session.needs_slope)
+        else:
+            judge = Judge(problem, units, session.tolerances)
+        if has_unstable_mode(problem):
+            verdict = judge.verdict(0 * judge.problem.c, ray_of_unstable_mode(judge.problem))
+            if verdict.status is Status.INFEASIBLE:
+                return replace(verdict, reason=f"a mode is unstable: {verdict.reason}", solver="native")
+        return self._ask_each(judge)
 
     def _ask_each(self, judge: Judge) -> ConicSolution:
         """Each solver in turn, until one settles the question or comes so close that no other would pay."""
@@ -188,7 +197,7 @@ class _Solve:
             self._session.forget()
             return answer
 
-        return rounds.go_round(first, run, remedies)
+        return rounds.go_round(first, run, remedies, lambda judge: choice.can_afford(judge.problem))
 
     def _with_retries(self, choice: Choice, judge: Judge) -> Answer:
         """The solver's first answer that settles the question, or its best."""

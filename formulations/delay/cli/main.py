@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 
@@ -28,9 +27,6 @@ _COMMANDS: dict[str, Callable[[Namespace], Report]] = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:
-        # Our modules last as long as the process, so spare every collection, and the exit, a walk over them.
-        gc.freeze()
     arguments = make_parser().parse_args(argv)
     return run_command(
         "lmikit-delay", lambda: _COMMANDS[arguments.command](arguments), getattr(arguments, "json", False)

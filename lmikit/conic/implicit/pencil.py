@@ -17,7 +17,8 @@ from lmikit.conic.implicit.terms import MOST_BORDER
 _ROUND_OFF = 1e-11
 
 
-class Pencil(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pencil:
     """The block has −onto·[A'P + PA, PB; B'P, 0]·onto'. `axes` are the block's rows for the states.
 
     With `gain`, B has no columns, and the block also has −onto·(gain·Y + Y'·gain')·onto'.
@@ -28,6 +29,10 @@ class Pencil(NamedTuple):
     onto: np.ndarray
     axes: np.ndarray
     gain: np.ndarray | None
+
+    @cached_property
+    def modes(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.eig(self.A)
 
 
 class Square(NamedTuple):

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import matrix_balance
-from scipy.sparse.linalg import lsqr
 
 from lmikit.conic.implicit.matrix import ImplicitMatrix
 from lmikit.conic.problem import ConicProblem
@@ -50,6 +49,8 @@ class Plan:
     @cached_property
     def cost(self) -> np.ndarray:
         """As a weight on Z. A cost on W with [W Y; Y' P] > 0 counts as one on the corner, Y·P⁻¹·Y'."""
+        from scipy.sparse.linalg import lsqr
+
         problem, matrix, loose = self.problem, self.matrix, self.loose
         y = lsqr(matrix.listed[:, loose].T, -problem.c[loose], atol=1e-12, btol=1e-12)[0]
         cost = matrix.Z.gradient_matrix(problem.c)
