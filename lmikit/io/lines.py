@@ -5,12 +5,15 @@ from __future__ import annotations
 import importlib
 import io
 import math
+import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import dropwhile, tee
+from itertools import chain, dropwhile, islice, tee
 from pathlib import Path
 from typing import IO, Any, NoReturn
+
+import numpy as np
 
 from lmikit.errors import FileFormatError, TooLargeError
 from lmikit.limits import require_memory
@@ -21,6 +24,7 @@ MAX_ROWS = 250_000_000  # a PSD block of side n takes n(n+1)/2
 MAX_CHARACTERS = 2**32  # after decompression
 _MAX_LINE = 2**28
 _MOST_FIELDS = 100
+_BATCH, _LONGEST_PLAIN = 20_000, 200  # lines, and characters
 _DAMAGE: tuple[type[Exception], ...] = (OSError, EOFError, zlib.error, UnicodeError, ImportError)
 with suppress(ImportError):  # some builds of Python lack it
     _DAMAGE += (importlib.import_module("lzma").LZMAError,)
@@ -71,6 +75,23 @@ class Lines:
         """The coming lines that are no comments. They are kept for later reads, as a pipe cannot rewind."""
         self._coming, copy = tee(self._coming)
         return (line for _, _, line in copy if line[0] not in self._comments)
+
+    def table(
+        self, row: np.dtype, is_valid: Callable[[np.ndarray], bool]
+    ) -> tuple[np.ndarray, list[int]] | None:
+        """Many plain lines at once, and their numbers. Others are left to be read, and judged, one by one."""
+        batch = []
+        for coming in islice(self._coming, _BATCH):
+            batch.append(coming)
+            if len(coming[-1]) > _LONGEST_PLAIN:
+                break
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            table = np.loadtxt([line for _, _, line in batch], row, comments=None, ndmin=1)
+            if batch and is_valid(table):
+                self.number, self.is_terminated, _ = batch[-1]
+                return table, [number for number, _, _ in batch]
+        self._coming = chain(batch, self._coming)
+        return None
 
     def require_room(self, count: int, bytes_each: int) -> None:
         """A few bytes of a file can declare gigabytes."""

@@ -15,6 +15,7 @@ from lmikit.io.lines import MAX_ROWS, MAX_SIDE, MAX_VARIABLES, Lines
 from lmikit.io.sdpa_dense import looks_dense, read_dense_entries
 
 BYTES_PER_ROW = 24
+_ENTRY = np.dtype([("place", np.int64, 4), ("value", float)])
 _SIZE = re.compile(r"([+-]?\d{1,30})([A-Za-z]?)(=.*)?")
 
 
@@ -94,7 +95,19 @@ def _cost(lines: Lines, count: int) -> np.ndarray:
 
 def _entries(lines: Lines, count: int, sizes: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Matrix, block, row, column (the last three from 0) and line number of each entry, and the values."""
-    indices, values = array("q"), array("d")
+    indices, values, sides = array("q"), array("d"), np.array(sizes)
+
+    def is_valid(table: np.ndarray) -> bool:
+        matrix, block, i, j = table["place"].T
+        if matrix.min() < 0 or matrix.max() > count or min(block.min(), i.min(), j.min()) < 1:
+            return False
+        side = sides.take(block - 1, mode="clip")
+        is_inside = (block <= len(sizes)) & (np.maximum(i, j) <= abs(side)) & ((side > 0) | (i == j))
+        return bool((is_inside & np.isfinite(table["value"])).all())
+
+    while plain := lines.table(_ENTRY, is_valid):
+        indices.frombytes(np.column_stack([plain[0]["place"] - [0, 1, 1, 1], plain[1]]).tobytes())
+        values.frombytes(plain[0]["value"].tobytes())
     while (line := lines.raw()) is not None:
         _refuse_extensions(lines, line)
         fields = lines.split(line)

@@ -1,4 +1,4 @@
-"""The ray that an unstable mode gives. Conjugate gradients are slow to find it, since P > 0 then dominates."""
+"""The ray that an unstable mode gives. Conjugate gradients find it slowly, since P > 0 then dominates."""
 
 from __future__ import annotations
 

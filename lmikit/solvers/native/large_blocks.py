@@ -13,6 +13,7 @@ from scipy.linalg import blas, eigh, lapack
 
 from lmikit.conic.cones import BlockGroup
 from lmikit.solvers.schur.from_columns import ColumnKernel
+from lmikit.solvers.schur.from_entries import EntryKernel, thin_columns
 
 _SPARSE = 0.04  # the share of non-zeros below which a sparse product is the faster
 _FEWEST_FOR_LANCZOS, _LANCZOS_STEPS = 70, 30
@@ -54,14 +55,14 @@ class Block:
         pattern = sp.csr_array(is_used[self._triangle.positions])
         self._pattern = pattern if pattern.nnz < _SPARSE * side**2 else None
         self._sources = self._triangle.positions[pattern.nonzero()]
-        # A few dense matrices would make the sparse ones as dear as themselves, so the two kinds go apart.
+        # A few dense matrices would make the thin ones as dear as themselves, so the two kinds go apart.
         counts = np.bincount(own.indices, minlength=A.shape[1])
-        is_dense = (counts > 4 * side) & (counts > 10 * np.median(counts[counts > 0]) if own.nnz else False)
-        self._dense, self._sparse = np.flatnonzero(is_dense), np.flatnonzero(~is_dense & (counts > 0))
-        self._of_dense = ColumnKernel(A, group, self._dense) if len(self._dense) else None
-        self._of_sparse = (
-            ColumnKernel(A[:, self._sparse], group, np.arange(len(self._sparse))) if own.nnz else None
-        )
+        is_thin = thin_columns(counts, side)
+        self._thin, self._others = np.flatnonzero(is_thin), np.flatnonzero(~is_thin & (counts > 0))
+        self._of_others = ColumnKernel(A, group, self._others) if len(self._others) else None
+        thin = sp.csc_array(own * is_thin)
+        thin.eliminate_zeros()
+        self._of_thin = EntryKernel(thin, group.triangle) if thin.nnz else None
 
     def move_to(self, s: np.ndarray, Y: np.ndarray) -> None:
         """Raises ArithmeticError unless both are definite."""
@@ -77,17 +78,14 @@ class Block:
         return matrix.take(self._lower) * self._triangle.weights
 
     def add_schur(self, H: np.ndarray) -> None:
-        U, V, sparse, dense = self.inverse[None], self.Y[None], self._sparse, self._dense
-        if self._of_sparse is not None:
-            part = H if len(sparse) == len(H) else np.zeros((len(sparse), len(sparse)))
-            self._of_sparse.add_to(part, U, V)
-            if part is not H:
-                H[np.ix_(sparse, sparse)] += part
-        if self._of_dense is not None:
-            columns = np.zeros((len(H), len(dense)))
-            self._of_dense.add_to(columns, U, V)
-            H[:, dense] += columns
-            H[np.ix_(dense, sparse)] += columns[sparse].T
+        if self._of_thin is not None:
+            self._of_thin.add_to(H, self.inverse, self.Y)
+        if self._of_others is not None:
+            columns = H if len(self._others) == len(H) else np.zeros((len(H), len(self._others)))
+            self._of_others.add_to(columns, self.inverse[None], self.Y[None])
+            if columns is not H:
+                H[:, self._others] += columns
+                H[np.ix_(self._others, self._thin)] += columns[self._thin].T
 
     def response(self, *pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """The symmetric part of S⁻¹·Σ dS·Y."""

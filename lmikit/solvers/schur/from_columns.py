@@ -41,19 +41,14 @@ class ColumnKernel:
         )
         chosen = sp.coo_array(used if len(columns) == A.shape[1] else used[:, columns])
         count = len(np.unique(chosen.col * len(group.blocks) + self._blocks[chosen.row]))
-        self._chosen, self._of_whole = None, None
+        self._chosen = None
+        self._is_one_by_one = len(group.blocks) == 1 and side >= _LEAST_SIDE_ONE_BY_ONE
         if len(places) ** 2 < min(count * side**2 / 8, _MOST_PAIRS):
             self._chosen = sp.csr_array(chosen.T)
             return
-        if len(group.blocks) == 1 and side >= _LEAST_SIDE_ONE_BY_ONE and not is_dense:
-            both = (
-                np.tile(self._weights / 2, 2),
-                (np.tile(np.arange(len(places)), 2), np.r_[self._lower, self._upper]),
-            )
-            self._of_whole = self._transposed @ sp.csr_array(both, (len(places), side**2))
-        step = max(1, _CHUNK // (len(group.blocks) * side**2 if self._of_whole is None else A.shape[1]))
+        step = max(1, _CHUNK // max(len(places) if self._is_one_by_one else len(group.blocks) * side**2, 1))
         self._chunks = [
-            (chunk, slices_of(chosen, places, group, chunk, exact=self._of_whole is not None))
+            (chunk, slices_of(chosen, places, group, chunk, exact=self._is_one_by_one))
             for chunk in (slice(low, min(low + step, len(columns))) for low in range(0, len(columns), step))
         ]
 
@@ -61,22 +56,21 @@ class ColumnKernel:
         """Add to `columns`, which holds the chosen columns of H. V is U by default."""
         if self._chosen is not None:
             columns += self._transposed @ (self._chosen @ self._kronecker_entries(U, V)).T
-        elif self._of_whole is not None:
-            self._add_one_by_one(columns, self._of_whole, U[0], U[0] if V is None else V[0])
+        elif self._is_one_by_one:
+            self._add_one_by_one(columns, U[0], U[0] if V is None else V[0])
         else:
             self._add_in_batches(columns, U, V)
 
-    def _add_one_by_one(
-        self, columns: np.ndarray, of_whole: sp.csr_array, U: np.ndarray, V: np.ndarray
-    ) -> None:
+    def _add_one_by_one(self, columns: np.ndarray, U: np.ndarray, V: np.ndarray) -> None:
         """A large image is used while it is still in the cache."""
         for chunk, buckets in self._chunks:
-            lines = np.zeros((chunk.stop - chunk.start, len(columns)))
+            images = np.zeros((chunk.stop - chunk.start, len(self._weights)))
             for bucket in buckets:
                 for position, rows, matrix in zip(*bucket[1:], strict=True):
                     check_time()
-                    lines[position] = of_whole @ (U[rows].T @ (matrix @ V[rows])).ravel()
-            columns[:, chunk] += lines.T
+                    whole = U[rows].T @ (matrix @ V[rows])
+                    np.add(whole.take(self._lower), whole.take(self._upper), out=images[position])
+            columns[:, chunk] += self._transposed @ (images * (self._weights / 2)).T
 
     def _add_in_batches(self, columns: np.ndarray, U: np.ndarray, V: np.ndarray | None) -> None:
         for chunk, buckets in self._chunks:
@@ -100,17 +94,15 @@ class ColumnKernel:
         U_i, U_j = ((U[self._blocks, k] * weights[:, None]).T.copy() for k in (i, j))
         V_i, V_j = ((U if V is None else V)[self._blocks, k].T.copy() for k in (i, j))
         entries, step = np.empty((len(i), len(i))), max(1, _STRIP // max(len(i), 1))
-        is_diagonal = (i == j).all()
         for first in range(0, len(i), step):
             rows = slice(first, first + step)
             down, across, strip = i[rows], j[rows], entries[rows]
             np.multiply(U_i[down], V_j[across], out=strip)
-            if not is_diagonal:
-                strip += U_j[down] * V_i[across]
-                if V is not None:
-                    strip += U_j[across] * V_i[down]
-                    strip += U_i[across] * V_j[down]
-            strip *= weights[rows, None] * (4 if is_diagonal else 2 if V is None else 1)
+            strip += U_j[down] * V_i[across]
+            if V is not None:
+                strip += U_j[across] * V_i[down]
+                strip += U_i[across] * V_j[down]
+            strip *= weights[rows, None] * (2 if V is None else 1)
         if len(U) > 1:
             entries *= self._blocks[:, None] == self._blocks
         return entries
