@@ -20,7 +20,7 @@ from lmikit.limits import check_time
 # tolerances, or a problem on the very edge would turn feasible.
 _MOST_ALONG_AXES, _MOST_IN_FULL = 1e10, 1e7
 _FAINT = 0.1
-_DEPENDENT = 1e-14
+_DEPENDENT, _NOISE = 1e-14, 1e-10
 _IN_RANGE = 1e-12  # a constant that the variables cancel to this share is nil
 
 
@@ -162,6 +162,8 @@ def _orthonormal_columns(problem: ConicProblem, stretch: Stretch) -> tuple[np.nd
     if len(R) < count or abs(R.diagonal()).min() < _DEPENDENT:
         Q, R, order = qr(A, mode="economic", pivoting=True, check_finite=False)
         rank = int(np.count_nonzero(abs(R.diagonal()) >= _DEPENDENT))
+    if np.mean(is_noise := abs(Q) < _NOISE) > 0.8:  # where the data's own zeros were, for a sparse solver
+        Q[is_noise] = 0.0
     triangle = np.eye(count)
     triangle[:rank] = R[:rank]
     basis = np.empty((count, count))

@@ -81,7 +81,7 @@ class Clarabel:
     def retries(self, problem: ConicProblem) -> list[dict[str, Any]]:
         """Decomposition is much faster, but it can end at a wrong optimum."""
         memory = _BYTES_PER_KKT_ENTRY * sum(packed_size(side) ** 2 for side in problem.cones.psd)
-        may_decompose = max(problem.cones.psd, default=0) > 2
+        may_decompose = max(problem.cones.psd, default=0) > 3
         return [{"chordal_decomposition_enable": False}] * (may_decompose and memory < _UNDECOMPOSED_MEMORY)
 
     def solve(self, problem: ConicProblem, request: Request) -> RawResult:

@@ -47,6 +47,7 @@ class Judge:
         posed = fitted.centred_on(units.roots) if units.roots else fitted
         self.problem, self._view = posed.problem, Viewpoint(posed, fitted)
         self.interior: Iterate | None = None
+        self._last: tuple[np.ndarray, np.ndarray, ConicSolution] | None = None
         self.inside: list[np.ndarray] = []  # the first and the best iterate that passed, where they are kept
 
     @property
@@ -100,7 +101,13 @@ class Judge:
         return is_checkable and result.x is not None and self.checker.may_hide_conflict(result.x)
 
     def accepts(self, x: np.ndarray, y: np.ndarray) -> bool:
-        return is_settled(result := self.verdict(x, y), self.original) and not self.is_suspect(result)
+        self._last = (x, y, result := self.verdict(x, y))
+        return is_settled(result, self.original) and not self.is_suspect(result)
+
+    def final_verdict(self, x: np.ndarray | None, y: np.ndarray | None) -> ConicSolution:
+        """A solver mostly returns the very points that it last asked about."""
+        last, self._last = self._last, None
+        return last[2] if last and x is last[0] and y is last[1] else self.verdict(x, y)
 
     def at_point(
         self, x: np.ndarray, y: np.ndarray | None, may_be_nil: bool = False, is_known_feasible: bool = False

@@ -19,6 +19,7 @@ from lmikit.solvers.lyapunov.unstable_mode import has_unstable_mode, ray_of_unst
 from lmikit.solvers.protocol import Request, Solver
 from lmikit.solvers.selection import Choice, attempts, choose_solvers
 from lmikit.solving import rounds
+from lmikit.solving.cliques import solve_in_cliques
 from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Confirm, Judge, MarginJudge
 from lmikit.solving.result import (
@@ -61,7 +62,7 @@ def solve_in(
 
                 result = solve_implicit(session, problem, expand, solved)
             else:
-                result = solved(problem)
+                result = solve_in_cliques(session, problem, solved) or solved(problem)
     except OutOfTime:
         result = ConicSolution(Status.UNKNOWN, f"{_LATE} before a solver could start")
     return replace(result, attempts=tuple(log), seconds=time.perf_counter() - started)
@@ -218,7 +219,7 @@ class _Solve:
         previous = session.warm_start(judge)
         hints = (previous if is_warm else None, judge.interior, judge.is_enough, session.memo, judge.accepts)
         raw = call_solver(solver, judge.problem, Request(options, session.deadline, *hints))
-        result = judge.verdict(raw.x, raw.y)
+        result = judge.final_verdict(raw.x, raw.y)
         if raw.claim not in ("infeasible", "unbounded"):
             session.remember(judge, raw.x, raw.y)
         facts = (raw.claim, raw.status, result.status, raw.iterations, time.perf_counter() - started)

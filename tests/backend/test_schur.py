@@ -14,6 +14,7 @@ from lmikit.conic.presolve import reduce_to_full_rank
 from lmikit.conic.scaling import equilibrate
 from lmikit.solvers.schur import from_columns, from_terms
 from lmikit.solvers.schur.cholesky import Cholesky, elimination_fronts
+from lmikit.solvers.schur.from_entries import EntryKernel
 from lmikit.solvers.schur.kernel import SchurKernel
 from lmikit.solvers.schur.second_order import SecondOrderCones, SecondOrderScaling
 from lmikit.testing import strategies
@@ -77,6 +78,17 @@ def test_two_different_matrices_in_the_product(side, density):
     F, H = triangle(side).unpack(A.toarray().T), np.zeros((60, 60))
     from_columns.ColumnKernel(A, cones.groups[0], np.arange(60)).add_to(H, U[None], V[None])
     assert_allclose(H, F.reshape(60, -1) @ (U @ F @ V).reshape(60, -1).T, atol=1e-9 * abs(H).max())
+
+
+@pytest.mark.parametrize("density", [0.001, 0.004])
+def test_variables_with_few_entries(density):
+    side, random = 40, np.random.default_rng(0)
+    A = sp.random_array((side * (side + 1) // 2, 200), density=density, random_state=1, format="csc")
+    U, V = (M @ M.T for M in random.normal(size=(2, side, side)))
+    F, H = triangle(side).unpack(A.toarray().T), np.zeros((200, 200))
+    EntryKernel(A, triangle(side)).add_to(H, U, V)
+    truth = F.reshape(200, -1) @ (U @ F @ V).reshape(200, -1).T
+    assert_allclose(np.tril(H), np.tril(truth), atol=1e-9 * abs(H).max())
 
 
 def test_large_variables_in_chunks(monkeypatch):

@@ -25,6 +25,7 @@ from lmikit.solvers.lyapunov.system import IterativeSystem
 from lmikit.solvers.native.large_path import LargeBlockPath, suits_large_blocks
 from lmikit.solvers.native.path import CentralPath
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
+from lmikit.solvers.schur.dense import DenseSystem, is_tiny
 from lmikit.solvers.schur.orthogonal import OrthogonalSystem
 from lmikit.solvers.schur.system import NewtonSystem
 from lmikit.solvers.threads import single_blas_thread
@@ -134,11 +135,16 @@ def _path(settings: Settings, presolved: bool, problem: ConicProblem, request: R
     ):
         return LargeBlockPath(problem, augment=presolved)
     embedded = (request.interior is None and not problem.is_implicit) != settings.other_path
-    if problem.is_implicit:
-        system: NewtonSystem = IterativeSystem(Plan(problem))
-    else:
-        system = OrthogonalSystem(problem) if settings.qr else NewtonSystem(problem, augment=presolved)
+    system = _system(settings, presolved, problem)
     return CentralPath(problem, system, start or _cold_start(problem, embedded), embedded)
+
+
+def _system(settings: Settings, presolved: bool, problem: ConicProblem) -> NewtonSystem:
+    if problem.is_implicit:
+        return IterativeSystem(Plan(problem))
+    if settings.qr:
+        return OrthogonalSystem(problem)
+    return (DenseSystem if is_tiny(problem) else NewtonSystem)(problem, augment=presolved)
 
 
 def _follow_path(settings: Settings, presolved: bool, problem: ConicProblem, request: Request) -> RawResult:

@@ -50,10 +50,10 @@ class BatchedSpace:
         return positions
 
     def batches(self, flat: np.ndarray) -> list[np.ndarray]:
-        return [flat[span].reshape(shape) for span, shape in self._views]
+        return [flat[..., span].reshape(flat.shape[:-1] + shape) for span, shape in self._views]
 
     def unpack(self, packed: np.ndarray) -> np.ndarray:
-        return packed.take(self._source) * self._unweight
+        return packed.take(self._source, axis=-1) * self._unweight
 
     def pack(self, flat: np.ndarray) -> np.ndarray:
         """The symmetric part, packed."""

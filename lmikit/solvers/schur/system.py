@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +38,13 @@ class NewtonSystem:
             self.A = problem.A.toarray()
             self.At = self.A.T
         self._zero = problem.cones.zero
-        self._kernel, self._reduced = SchurKernel(problem), ReducedSystem(problem, augment)
+        self._problem, self._reduced = problem, ReducedSystem(problem, augment)
         self._E = self._reduced.E
         self.error = 0.0  # what the last refined solve left
+
+    @cached_property
+    def _kernel(self) -> SchurKernel:
+        return SchurKernel(self._problem)
 
     @property
     def smallest_pivot(self) -> float:
