@@ -141,12 +141,13 @@ def _places(
 
 
 def _completed(elimination: _Elimination, duals: list[np.ndarray]) -> np.ndarray:
-    """A semidefinite matrix with those cliques. They agree only to round-off, so its diagonal grows a little."""
-    Y = np.zeros((len(elimination.later),) * 2)
+    """A semidefinite matrix with those cliques. Where they disagree by round-off, its diagonal makes up."""
+    Y, diagonal = np.zeros((len(elimination.later),) * 2), np.zeros(len(elimination.later))
     for clique, dual in zip(elimination.cliques, duals, strict=True):
-        Y[np.ix_(clique, clique)] = dual
-    least = min(np.linalg.eigvalsh(Y[np.ix_(clique, clique)])[0] for clique in elimination.cliques)
-    Y += (2 * max(-least, 0.0) + 1e-14 * Y.max()) * np.eye(len(Y))
+        Y[np.ix_(clique, clique)], diagonal[clique] = dual, np.maximum(diagonal[clique], dual.diagonal())
+    np.fill_diagonal(Y, diagonal)
+    for clique in elimination.cliques:
+        Y[clique, clique] += 2 * max(-np.linalg.eigvalsh(Y[np.ix_(clique, clique)])[0], 0.0)
     done: list[int] = []
     for row, later in reversed(elimination.later.items()):  # each is regressed on its later neighbours
         shares = np.linalg.lstsq(Y[np.ix_(later, later)], Y[later, row], rcond=1e-16)[0]

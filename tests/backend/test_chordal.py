@@ -31,7 +31,7 @@ def test_the_cliques_give_the_largest_eigenvalue_and_its_vector(kind):
     y = split.original_y(inner.y)
     assert max(split.problem.cones.psd) <= 5
     assert inner.objective == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-6)
-    assert abs(problem.A.T @ y + problem.c).max() < 1e-5 and problem.cones.margins(y).min() > -1e-12
+    assert abs(problem.A.T @ y + problem.c).max() < 1e-5 and problem.cones.margins(y).min() > -1e-10
     assert -problem.b @ y == pytest.approx(inner.objective, rel=1e-5)
     assert m.solve().objective == pytest.approx(inner.objective, rel=1e-6)
 

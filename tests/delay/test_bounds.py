@@ -53,6 +53,8 @@ def assert_within_printed_bounds(result, times, path):
     states = len(result.problem.A)
     sizes = np.linalg.norm(path[:, :states], 2, axis=(1, 2))
     assert (sizes <= result.overshoot * np.exp(-result.decay_rate * times)).all()
+    assert sizes.max() <= result.peak_state <= result.overshoot
+    assert np.linalg.norm(path[:, states:], 2, axis=(1, 2)).max() <= result.peak_input
     if result.cost is not None:
         weights = np.r_[result.problem.Q.diagonal(), result.problem.R.diagonal()]
         assert np.trapezoid((path**2).sum(axis=2) @ weights, times) <= result.cost
@@ -76,7 +78,7 @@ def test_no_run_of_packets_passes_the_envelope_or_the_cost(kind, seed, has_input
     if has_input_gains:
         L = random.uniform(-0.6, 0.6, (2, 1, 1))
         problem = replace(problem, gains=(1 - L) * problem.gains, input_gains=L)
-    result = delay.analyze(problem, tol=0.05)
+    result = delay.analyze(problem, tol=0.05, tighten=seed % 2 == 0)
     assert result.is_guaranteed, result.reason
     for _ in range(3):
         assert_within_printed_bounds(result, *packet_path(problem, random))
@@ -87,7 +89,7 @@ def test_no_run_of_packets_passes_the_envelope_or_the_cost(kind, seed, has_input
 @given(st.integers(0, 10**6), st.sampled_from(["fast", "sawtooth"]))
 def test_no_run_of_delays_passes_the_envelope_or_the_cost(kind, seed, pattern):
     problem = regulated(np.random.default_rng(seed), kind)
-    result = delay.analyze(problem, tol=0.05)
+    result = delay.analyze(problem, tol=0.05, tighten=seed % 2 == 0)
     assert result.is_guaranteed, result.reason
     age = problem.longest_age
     runs = [

@@ -94,7 +94,7 @@ def test_model_error_combines_with_laws_and_packets(law, period):
         )
 
 
-def test_exact_discretisation_is_no_proof_under_model_error():
+def test_a_certificate_of_the_exact_model_is_no_proof_under_model_error():
     result = delay.design(replace(MOTOR, period=0.5), alpha=1)
     assert result.is_guaranteed and not delay.verify(
         replace(result, problem=replace(result.problem, uncertainty=0.01))
