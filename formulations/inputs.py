@@ -78,11 +78,3 @@ def as_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
 
 def is_state_space(value: Any) -> bool:
     return all(hasattr(value, name) for name in ("A", "B", "dt"))
-
-
-def require_continuous(system: Any) -> None:
-    if system.dt:
-        raise lk.LmiError(
-            f"the plant is a discrete-time {type(system).__name__} (dt = {system.dt}); "
-            "these conditions need a continuous-time model"
-        )

@@ -1,4 +1,4 @@
-"""The weights of the cost ∫ x'Qx + u'Ru."""
+"""The weights of the cost x'Qx + u'Ru, and the noises that drive it."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 import lmikit as lk
 from formulations.inputs import as_array, as_matrix
 
+DEFAULT_WEIGHTS = {"Q": 1.0, "R": 1.0, "process_noise": 1.0, "sensor_noise": 0.01}  # multiples of I
 _ROUND_OFF = 1e-10
 
 

@@ -1,0 +1,90 @@
+"""The mean cost of given gains under noise."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.synthesis.clock import Clock
+from formulations.delay.synthesis.predictor.guesses import Guess, lyapunov, positive_sizes
+from formulations.delay.synthesis.predictor.models import model_size, solve
+from formulations.delay.synthesis.predictor.trials import Trial, attempt
+from formulations.delay.theory.algebra import FLOATS, square
+from formulations.delay.theory.certificate import CostBound, check_cost
+from formulations.delay.theory.predictor.certificate import TickCertificate
+from formulations.delay.theory.predictor.conditions import Noise
+from formulations.delay.theory.predictor.integrals import slots
+from formulations.delay.theory.predictor.loops import HeldPlant, closed_loop, held_plant
+from formulations.delay.theory.predictor.separation import separated_inequalities, stage_weight
+from formulations.delay.theory.predictor.steady import rhythms
+
+_RETREATS = (1e-9, 1e-6)  # from the regulator's own X, to leave room for round-off
+_NEAR_OPTIMAL = 1.01  # S over its least value
+
+
+def least_cost(clock: Clock, problem: DelayProblem) -> CostBound | None:
+    """By the separation theorem, which is tight for the optimal K on an exact model, or else the general one."""
+    bounds, is_tight = [], False
+    if problem.is_predictor and problem.error_box is None:
+        bound, is_tight = _by_separation(clock, problem)
+        bounds.append(bound)
+    if not is_tight and (trial := cost_trial(clock, problem)) and trial.claim:
+        bounds.append(trial.claim.cost)
+    return min(filter(None, bounds), key=lambda bound: bound.cost, default=None)
+
+
+def cost_trial(clock: Clock, problem: DelayProblem) -> Trial | None:
+    """By the general theorem. It is solved again, in better units, if the first answer does not hold."""
+    trial = attempt(clock, problem, None)
+    if trial is not None and trial.claim is None:
+        return attempt(clock, problem, None, trial.solved.next_guess)
+    return trial
+
+
+def _by_separation(clock: Clock, problem: DelayProblem) -> tuple[CostBound | None, bool]:
+    plant = held_plant(problem, FLOATS)
+    size, guess = model_size(problem, problem.estimates), _covariances(problem, plant)
+    for share in _RETREATS:
+        regulator, is_tight = _regulator(problem, plant, share)
+
+        def statement(unknowns, cost):
+            return separated_inequalities(problem, plant, unknowns, FLOATS, cost)
+
+        if solved := solve(clock, size, statement, guess | regulator, None, known=tuple(regulator)):
+            bound, guess = CostBound(solved.value, TickCertificate("separation", solved.matrices)), solved.next_guess
+            if check_cost(problem, bound):
+                return bound, is_tight
+    return None, False
+
+
+def _regulator(problem: DelayProblem, plant: HeldPlant, share: float) -> tuple[Guess, bool]:
+    """X and S for the problem's K, and whether that K is about optimal."""
+    (x, u), K = slots(*problem.B.shape), problem.predictor_gains()[0]
+    closing, stage = x.T + u.T @ K, stage_weight(plant, *problem.weights[:2], FLOATS)
+    closed = x @ plant.step @ closing
+    X = lyapunov(closed, square(closing, stage))
+    spare = np.diag(share * positive_sizes(square(abs(closed), abs(X)) + abs(X)))
+    X = X + lyapunov(closed, spare)
+    ahead = stage + square(x @ plant.step, X)
+    least = square(u.T, ahead)
+    # Half of the spare weight pays for the term that couples x and u − Kx.
+    S = least + 1e-6 * np.diag(least.diagonal()) + square(closing.T @ ahead @ u.T, 2 * np.linalg.inv(spare))
+    is_tight = np.linalg.eigvals(np.linalg.solve(least, S)).real.max() < _NEAR_OPTIMAL
+    return {"X": X, "S": (S + S.T) / 2}, bool(is_tight)
+
+
+def _covariances(problem: DelayProblem, plant: HeldPlant) -> Guess:
+    """Of the observer's error, when every loss that is allowed happens."""
+    (_, _, W, V), losses, loop = problem.weights, problem.ticks.max_losses, closed_loop(problem, plant, FLOATS)
+    e = slots(len(problem.A), problem.estimates)[1]
+    steps, tick = [square(e.T, A) for A in loop.A], Noise.of(plant, W, FLOATS).of_a_tick
+    pushes = [square((e @ B).T, tick) for B in loop.B]
+    added = sum(square((each @ e @ loop.B[0]).T, tick) for each in rhythms(steps, losses)[:-1])
+    Pi = lyapunov(rhythms(steps, losses)[-1].T, added + pushes[1] + square((e @ loop.U).T, V))
+    guess = {}
+    for i in range(losses + 1):
+        guess[f"Pi{i}"] = Pi + 1e-4 * np.diag(positive_sizes(Pi))
+        Pi = square(steps[0].T, Pi) + pushes[0]
+    return guess
