@@ -13,9 +13,8 @@ import lmikit as lk
 from formulations.delay.problem.controllers import Controller, as_controller, realise
 from formulations.delay.problem.discrete import continuous_plant
 from formulations.delay.problem.model_error import ErrorBox, as_uncertainty, error_box
-from formulations.delay.problem.modes import delay_bounds
+from formulations.delay.problem.modes import as_rates, delay_bounds
 from formulations.delay.problem.packets import Packets, as_period
-from formulations.delay.problem.switching import as_rates
 from formulations.delay.problem.ticks import MOST_TICKS, Ticks, ticks_in
 from formulations.delay.problem.weights import DEFAULT_WEIGHTS, as_weight
 from formulations.inputs import as_array, as_count, as_matrix, as_number, as_square, is_state_space
