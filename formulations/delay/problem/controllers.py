@@ -72,7 +72,9 @@ def _pid_gain(value: Any, key: str, inputs: int, outputs: int) -> np.ndarray:
     gain = as_array(value, f"controller.{key}")
     if gain.ndim < 2 and inputs == outputs and gain.size in (1, inputs):
         gain = gain * np.eye(inputs)
-    return as_matrix(gain, f"controller.{key} (a row for each input, a column for each output)", inputs, outputs)
+    return as_matrix(
+        gain, f"controller.{key} (a row for each input, a column for each output)", inputs, outputs
+    )
 
 
 def _state_space(table: dict[str, Any], inputs: int, outputs: int) -> dict[str, np.ndarray]:

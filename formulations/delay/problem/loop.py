@@ -23,6 +23,8 @@ C_IS_IGNORED = (
     "C is ignored: a supervisor's gains act on the whole state, which must be measured. "
     'To use the outputs alone, add controller = "predictor"'
 )
+THE_PREDICTOR = 'controller = "predictor", which makes up for the latency'
+GAINS = ("gains", "input_gains", "observer_gain")  # what a design finds
 _MOST_LOSSES = 10**6
 _LAW_KEYS = ("mu", "dwell_time", "chatter_bound", "rates")
 _NOISE_KEYS = ("process_noise", "sensor_noise")
@@ -148,6 +150,10 @@ class DelayProblem:
 
     def _check_plant(self) -> None:
         A, B = self.A, self.B
+        if self.controller is not None and hasattr(A, "den"):
+            from formulations.classic.transfer import realised
+
+            A = realised(A)
         if is_state_space(A):
             if B is not None:
                 raise lk.LmiError("a StateSpace already holds B; write DelayProblem(plant, delays=...)")
@@ -197,7 +203,9 @@ class DelayProblem:
             )
 
     def _check_supervisor(self) -> None:
-        self._refuse((*_NOISE_KEYS, *_PREDICTOR_KEYS), 'belongs to the predictor; add controller = "predictor"')
+        self._refuse(
+            (*_NOISE_KEYS, *_PREDICTOR_KEYS), 'belongs to the predictor; add controller = "predictor"'
+        )
         if self.C is not None:
             warnings.warn(C_IS_IGNORED, stacklevel=4)
             self._set(C=None)
@@ -247,6 +255,7 @@ class DelayProblem:
             self._set(process_noise=as_weight(W, "process_noise", side, definite=False))
 
     def _check_buffer(self) -> None:
+        as_count(self.ticks.max_losses, "max_losses", 0, MOST_TICKS)
         if self.ticks.buffer > MOST_TICKS:
             raise lk.LmiError(
                 f"a latency of {self.ticks.buffer * self.period:g} s at a period of {self.period:g} s needs a "
@@ -317,6 +326,16 @@ class DelayProblem:
         return realise(self.controller, self.period) if isinstance(self.controller, dict) else None
 
     @property
+    def is_closed(self) -> bool:
+        """Whether the feedback is given, and need not be designed."""
+        return self.gains is not None or isinstance(self.controller, dict)
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether a weight or a noise is stated."""
+        return len(self.default_weights) < len(DEFAULT_WEIGHTS)
+
+    @property
     def ticks(self) -> Ticks:
         """The timing of a `controller`."""
         lead = ticks_in(self.command_delay or 0.0, self.period) + (self.command_losses or 0)
@@ -338,7 +357,9 @@ class DelayProblem:
         (states, inputs), outputs = self.B.shape, len(self.C)
         return [
             default * np.eye(side) if getattr(self, key) is None else getattr(self, key)[:side, :side]
-            for (key, default), side in zip(DEFAULT_WEIGHTS.items(), (states, inputs, states, outputs), strict=True)
+            for (key, default), side in zip(
+                DEFAULT_WEIGHTS.items(), (states, inputs, states, outputs), strict=True
+            )
         ]
 
     @property
@@ -371,6 +392,10 @@ class DelayProblem:
     def with_mu_of_one(self) -> DelayProblem:
         """The problem as conditions that cover arbitrary switching certify it."""
         return self if self.mu is None and self.dwell_time is None else replace(self, mu=1.0)
+
+    def require_supervisor(self, what: str) -> None:
+        if self.controller is not None:
+            raise lk.LmiError(f"{what} is for a supervisor, but the problem has another controller")
 
     def require_gains(self) -> np.ndarray:
         """The gains, or an error if there are none."""

@@ -67,6 +67,14 @@ class Figures:
         )
 
     @property
+    def observer_gain(self) -> np.ndarray | None:
+        return None
+
+    @property
+    def buffer_ticks(self) -> int | None:
+        return None
+
+    @property
     def min_dwell_time(self) -> float | None:
         """Stability needs a longer average dwell time than this. None without μ, or at α = 0."""
         if self.alpha is None or self.problem.mu is None:

@@ -34,7 +34,7 @@ class Goal(NamedTuple):
         """Whether there is nothing more to search for. A design for a cost can always be cheaper."""
         if not (self.has_target and isinstance(finding, Claim)):
             return False
-        if self.question == "design" and finding.problem.Q is not None:
+        if self.question == "design" and finding.problem.has_cost:
             return False
         return finding.alpha >= self.least_alpha and self._allows(finding) and bool(finding.verdict)
 
@@ -79,6 +79,7 @@ def claims_like(claim: Claim, findings: Sequence[Finding]) -> list[Claim]:
         if isinstance(other, Claim)
         and np.array_equal(other.problem.gains, mine.gains)
         and np.array_equal(other.problem.previous_input_gains, mine.previous_input_gains)
+        and np.array_equal(other.problem.observer_gain, mine.observer_gain)
     ]
 
 

@@ -24,7 +24,11 @@ class DelayResult(Figures):
     margin : float or None
         How far the certificate's conditions are from failing, for its size. It is no stability margin.
     route : str or None
-        How a design was found: "convex" or "steps".
+        How a design was found: "convex" or "steps", or for the predictor "riccati".
+    gains, observer_gain : ndarray or None
+        One K for each mode. The predictor has one K, and its observer's L.
+    buffer_ticks : int or None
+        With a `controller`: the ticks from a sample to the first input that depends on it.
     """
 
     @property
@@ -66,7 +70,11 @@ class DelayResult(Figures):
         return fields | {name: getattr(self, name) for name in (*figures, *effort)}
 
     def __str__(self) -> str:
-        return wording.describe(self)
+        controller = [] if self.certificate is None or self.margin is None else self._controller_lines()
+        return wording.describe(self, self.guarantee_lines(), controller, self.advice)
+
+    def _controller_lines(self) -> list[str]:
+        return wording.controller_lines(self)
 
     def __repr__(self) -> str:
         return f"<{self.question}: {self.status}, alpha = {self.alpha}>"

@@ -6,28 +6,33 @@ import math
 
 import numpy as np
 
-from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.loop import THE_PREDICTOR, DelayProblem
 from formulations.delay.problem.rounding import rounded, rounded_up
 from formulations.delay.problem.switching import HARMFUL_BURST, jump_factor
 from formulations.delay.results.figures import Figures
+from formulations.delay.theory.certificate import Certificate
 from formulations.delay.theory.formulation import tighter_options
 from formulations.delay.theory.fragility import FRAGILE
 
 Row = tuple[str, str]
 
-_FAR_BELOW = 0.8  # of a ceiling
-_ROUTES = {"convex": "the convex design", "steps": "convex steps from Riccati gains"}
+FAR_BELOW = 0.8  # of a ceiling
+_ROUTES = {
+    "convex": "the convex design",
+    "steps": "convex steps from Riccati gains",
+    "riccati": "Riccati gains, improved where the model may be wrong",
+}
 
 
-def describe(result: Figures) -> str:
+def describe(result: Figures, guarantee: list[str], controller: list[str], better: str) -> str:
     lines = [] if result.is_guaranteed else [f"No guarantee: {result.reason}"]
     if result.certificate is not None and result.margin is not None:
-        lines += [*guarantee_lines(result), "", *_gain_table(result.problem), "", _certificate_line(result)]
+        lines += [*guarantee, "", *controller]
         if result.route is not None:
             lines.append(f"Route: {_ROUTES.get(result.route, result.route)}")
         if result.is_guaranteed and result.reason:
             lines.append(f"Note: {result.reason}")
-        if better := advice(result):
+        if better:
             lines.append(f"To do better: {better}")
     solvers = f" with {result.solver}" if result.solver else ""
     return "\n".join([*lines, f"{result.solves} solves{solvers} in {result.seconds:.2f} s"])
@@ -36,11 +41,7 @@ def describe(result: Figures) -> str:
 def guarantee_lines(result: Figures) -> list[str]:
     if result.alpha is None or result.margin is None:
         return []
-    rows = []
-    if result.question == "max-delay" and result.varied != "period":
-        rows.append(("Largest delay", f"{rounded(result.problem.delays[-1])} s"))
-    if result.varied == "period" and result.max_period is not None:
-        rows.append(("Longest period", f"{rounded(result.max_period)} s"))
+    rows = limit_rows(result)
     if result.constant_delay_limit is not None:
         noun, limit = result.varied, result.constant_delay_limit
         rows.append(
@@ -50,21 +51,42 @@ def guarantee_lines(result: Figures) -> list[str]:
     if result.ceiling is not None:
         rate += f"  (constant-delay ceiling of these gains: about {result.ceiling:.4g})"
     rows += [("Decay rate alpha", rate), *_switching_rows(result), *_overshoot_rows(result)]
-    rows += [*_peak_rows(result), *_cost_rows(result), *_error_rows(result)]
-    rows += [("Assumes", sentence) for sentence in assumptions(result)]
+    rows += [*_peak_rows(result), *_cost_rows(result), *error_rows(result)]
+    return aligned(rows + [("Assumes", sentence) for sentence in assumptions(result)])
+
+
+def controller_lines(result: Figures) -> list[str]:
+    return [*_gain_table(result.problem), "", _certificate_line(result)]
+
+
+def aligned(rows: list[Row]) -> list[str]:
     return [(f"{label}:" if label else "").ljust(21) + text for label, text in rows]
+
+
+def limit_rows(result: Figures) -> list[Row]:
+    if result.varied == "period" and result.max_period is not None:
+        return [("Longest period", f"{rounded(result.max_period)} s")]
+    return [("Largest delay", f"{rounded(result.problem.delays[-1])} s")] if result.varied else []
 
 
 def advice(result: Figures) -> str:
     certificate, problem = result.certificate, result.problem
     if certificate is None or not (result.is_guaranteed and result.is_maximised):
         return ""
+    tighter = _tighter_conditions(result, certificate)
+    if problem.can_overtake and result.question == "design":
+        return "; ".join(filter(None, [tighter, f"latencies exceed the period, so try {THE_PREDICTOR}"]))
+    return tighter
+
+
+def _tighter_conditions(result: Figures, certificate: Certificate) -> str:
+    problem = result.problem
     if result.varied is None:
         proved, ceiling = result.alpha, result.ceiling
     else:
         proved = result.max_period if result.varied == "period" else result.max_delay
         ceiling = result.constant_delay_limit
-    if proved is None or ceiling is None or proved >= _FAR_BELOW * ceiling:
+    if proved is None or ceiling is None or proved >= FAR_BELOW * ceiling:
         return ""
     if certificate.is_sampled:
         return "the proof covers timing that changes at every packet; narrow the ranges of period and delays"
@@ -90,7 +112,17 @@ def assumptions(result: Figures) -> list[str]:
         sentences.append("for the overshoot, the input has settled in one mode before time 0")
     if result.cost_bound is not None and result.cost_bound.certificate.is_sampled:
         sentences.append("for the cost, a packet that arrives is sampled at time 0, after a past in one mode")
-    return [*sentences, "the whole state is measured, and the input does not saturate"]
+    sentences.append("the whole state is measured, and the input does not saturate")
+    return sentences + about_the_model(result.problem)
+
+
+def about_the_model(problem: DelayProblem) -> list[str]:
+    if problem.converted_from is None:
+        return []
+    return [
+        f"the plant is the discrete model (sample time {problem.converted_from:g} s) converted to continuous "
+        "time, with no mode above half its sampling rate"
+    ]
 
 
 def _about_the_network(result: Figures) -> list[str]:
@@ -174,7 +206,7 @@ def _cost_rows(result: Figures) -> list[Row]:
     return rows
 
 
-def _error_rows(result: Figures) -> list[Row]:
+def error_rows(result: Figures) -> list[Row]:
     error, rows = result.breaking_error, []
     if isinstance(result.problem.uncertainty, float):
         rows.append(
@@ -196,6 +228,8 @@ def _error_rows(result: Figures) -> list[Row]:
 def fragility_warning(result: Figures) -> str:
     if result.breaking_error is None or result.breaking_error >= FRAGILE:
         return ""
+    if result.problem.own_controller is not None:
+        return f"this loop is fragile: a model error of {_percent(result.breaking_error)} breaks it"
     return (
         f"these gains are fragile: a model error of {_percent(result.breaking_error)} breaks them. "
         "Design with `uncertainty` to cover your model's error, or with `Q` and `R` for gentler gains"
@@ -252,15 +286,15 @@ def _gain_table(problem: DelayProblem) -> list[str]:
     for mode, gain in enumerate(problem.require_gains()):
         lines += [
             f"Gain K{mode + 1}, for {noun} of {_range(*problem.delays[mode : mode + 2])} s:",
-            *_matrix(gain),
+            *matrix_lines(gain),
         ]
         if problem.previous_input_gains.any():
             lines += [
                 f"Gain L{mode + 1}, on the previous input:",
-                *_matrix(problem.previous_input_gains[mode]),
+                *matrix_lines(problem.previous_input_gains[mode]),
             ]
     return lines
 
 
-def _matrix(matrix: np.ndarray) -> list[str]:
+def matrix_lines(matrix: np.ndarray) -> list[str]:
     return ["  " + " ".join(f"{entry:>13.8g}" for entry in row) for row in matrix]

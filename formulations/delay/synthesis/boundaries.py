@@ -54,6 +54,7 @@ def best_boundaries(
     DelayResult
         The design for the best bounds, which are in its `problem.delays`.
     """
+    problem.require_supervisor("placing the modes' boundaries")
     if problem.Q is not None:
         raise lk.LmiError("the boundaries are placed for the largest alpha, not for a cost; remove Q and R")
     modes = as_count(problem.modes if modes is None else modes, "the number of modes", 1, _MOST_MODES)

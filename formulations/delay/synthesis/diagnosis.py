@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.loop import THE_PREDICTOR, DelayProblem
 from formulations.delay.results.findings import Diagnosis
 from formulations.delay.synthesis.protocol import Question
-from formulations.delay.theory.balancing import balanced_plant
+from formulations.delay.theory.balancing import balance, unit_columns
 from formulations.delay.theory.formulation import tighter_options
 from formulations.delay.theory.roots import slowest_constant_delay
 
@@ -21,34 +21,48 @@ def _remedy(question: Question) -> str:
     can_tighten = not (options.redesign or problem.previous_input_gains.any())
     tighter = tighter_options(options.method, options.parts) if can_tighten else ""
     other = "more modes, or a shorter last delay" if problem.gains is None else "new gains, from design"
+    if problem.gains is None:
+        other += f", or {'a period and ' if problem.packets is None else ''}{THE_PREDICTOR}"
     return f"try {tighter}, or {other}" if tighter else f"try {other}"
 
 
 def _fault(question: Question) -> str:
     problem, alpha = question.problem, question.options.least_alpha
-    pole = _uncontrollable_pole(problem)
-    if pole is not None and pole.real >= -alpha:
-        where = f"{pole.real:.4g} ± {abs(pole.imag):.4g}j" if pole.imag else f"{pole.real:.4g}"
-        if pole.real >= 0:
-            return f"the plant is not stabilisable: the input cannot move its pole at {where}"
-        return f"the input cannot move the plant's pole at {where}, so no gain decays faster"
+    if fault := unmovable_pole(problem, alpha):
+        return fault
     if question.kind == "analyze" and not problem.is_markov:
         rate, where = slowest_constant_delay(problem)
         if rate <= alpha:
-            behaviour = f"decays at only {rate:.4g} /s" if rate > 0 else "is not stable"
-            return f"with these gains the loop {behaviour} at {where}; try other gains"
+            return f"with these gains the loop {behaviour_at(rate)} at {where}; try other gains"
     return ""
 
 
-def _uncontrollable_pole(problem: DelayProblem) -> complex | None:
+def behaviour_at(rate: float) -> str:
+    return f"decays at only {rate:.4g} /s" if rate > 0 else "is not stable"
+
+
+def unmovable_pole(problem: DelayProblem, alpha: float) -> str:
+    """Why no feedback decays at this rate, if the input is the cause."""
+    pole = stuck_pole(problem.A, problem.B, problem.longest_age)
+    if pole is None or pole.real < -alpha:
+        return ""
+    if pole.real >= 0:
+        return f"the plant is not stabilisable: the input cannot move its pole at {place_of(pole)}"
+    return f"the input cannot move the plant's pole at {place_of(pole)}, so no gain decays faster"
+
+
+def place_of(pole: complex) -> str:
+    return f"{pole.real:.4g} ± {abs(pole.imag):.4g}j" if pole.imag else f"{pole.real:.4g}"
+
+
+def stuck_pole(A: np.ndarray, B: np.ndarray, time_unit: float) -> complex | None:
     """The slowest pole that no feedback can move, by Hautus's test."""
-    A, B, _, _ = balanced_plant(problem)
-    size = np.linalg.norm(A, 2) or 1.0
+    units = balance(A * time_unit, B).diagonal()
+    A, B = A * time_unit * units / units[:, None], B / units[:, None]
+    B, size = B * unit_columns(B), np.linalg.norm(A, 2) or 1.0
     for pole in sorted(np.linalg.eigvals(A), key=lambda pole: -pole.real):
         if np.linalg.svd(np.hstack([(A - pole * np.eye(len(A))) / size, B]), compute_uv=False)[-1] < 1e-8:
-            return (
-                complex(0.0 if abs(pole.real) < 1e-12 * size else pole.real, pole.imag) / problem.longest_age
-            )
+            return complex(0.0 if abs(pole.real) < 1e-12 * size else pole.real, pole.imag) / time_unit
     return None
 
 

@@ -6,15 +6,25 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import lmikit as lk
+from formulations.delay.problem.loop import GAINS, DelayProblem
 from formulations.delay.results.findings import Diagnosis, Finding, Shortfall
+from formulations.delay.results.kinds import result_type
 from formulations.delay.results.result import DelayResult
 from formulations.delay.results.status import conclude
 from formulations.delay.synthesis.clock import TIME_IS_UP, BeyondBudget
 from formulations.delay.synthesis.functionals import proof as functionals
 from formulations.delay.synthesis.protocol import Proof, Question
 from formulations.delay.synthesis.sampled import proof as sampled
+from formulations.delay.theory.formulation import TICK_METHOD
 
-PROOFS: tuple[Proof, ...] = (sampled, functionals)  # the tightest first
+
+def proofs_for(problem: DelayProblem) -> tuple[Proof, ...]:
+    """Those about its kind of controller, the tightest first. A supervisor does not load the predictor's."""
+    if problem.controller is None:
+        return sampled, functionals
+    from formulations.delay.synthesis.predictor import proof as predictor
+
+    return (predictor,)
 
 
 def answer(question: Question) -> DelayResult:
@@ -24,14 +34,12 @@ def answer(question: Question) -> DelayResult:
     interrupted, is_tightened = False, True
     try:
         found.extend(_search(question))
-        if question.problem.Q is not None and goal.varied is None and (best := goal.best(found)):
+        if goal.varied is None and (best := goal.best(found)) and (best.problem.has_cost or best.cost):
             found.extend(
-                _complete(
-                    question.with_problem(gains=best.problem.gains, input_gains=best.problem.input_gains)
-                )
+                _complete(question.with_problem(**{key: getattr(best.problem, key) for key in GAINS}))
             )
         if goal.varied is None and question.options.tighten is not False and (best := goal.best(found)):
-            own = next(proof for proof in PROOFS if proof.made(best.certificate))
+            own = next(proof for proof in proofs_for(question.problem) if proof.made(best.certificate))
             supports = own.tighten(replace(question, problem=best.problem), best)
             is_tightened = supports is not None
             found.extend(supports or ())
@@ -44,11 +52,11 @@ def answer(question: Question) -> DelayResult:
         if obstacle.lacks_memory and not goal.ranked(found):
             raise lk.TooLargeError(str(obstacle)) from None
         found.append(Shortfall(str(obstacle)))
-    blank = DelayResult(
+    blank = result_type(question.problem)(
         question=question.kind,
         status=lk.Status.UNKNOWN,
         problem=question.problem,
-        method=question.options.method,
+        method=question.options.method if question.problem.controller is None else TICK_METHOD,
         varied=goal.varied,
         solver=", ".join(dict.fromkeys(step.solver for step in clock.history if step.solver)),
         solves=len(clock.history) + clock.other_solves,
@@ -62,12 +70,12 @@ def answer(question: Question) -> DelayResult:
 
 
 def _applicable(question: Question) -> list[Proof]:
-    return [proof for proof in PROOFS if not proof.why_not(question)]
+    return [proof for proof in proofs_for(question.problem) if not proof.why_not(question)]
 
 
 def _search(question: Question) -> Iterator[Finding]:
     if not (proofs := _applicable(question)):
-        return iter([Shortfall("; ".join(proof.why_not(question) for proof in PROOFS))])
+        return iter([Shortfall("; ".join(proof.why_not(question) for proof in proofs_for(question.problem)))])
     searches = (getattr(proof, question.kind.replace("-", "_")) for proof in proofs)
     return question.until_answered(finding for search in searches for finding in search(question))
 

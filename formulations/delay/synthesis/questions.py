@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import lmikit as lk
 from formulations.delay.problem.discrete import warn_if_discrete
-from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.loop import GAINS, DelayProblem
 from formulations.delay.results.result import DelayResult
 from formulations.delay.synthesis.clock import Clock
 from formulations.delay.synthesis.options import Options, Progress, Search, TimeScale
@@ -37,6 +38,10 @@ def design(
     If the problem has `Q` and `R`, the gains minimise the guaranteed cost, and `alpha` is a constraint.
     With a dwell time and no μ, μ is chosen for the best rate under that switching. At the time limit, or
     on Ctrl-C, the best result so far is returned.
+
+    For the predictor, it finds K and L for the least cost under noise, with default weights if none are
+    stated. Without weights, it designs for `alpha` if that is given. It seeks the largest rate only under
+    `uncertainty` and with no `input_limit`, since an exact model has no largest rate.
 
     Parameters
     ----------
@@ -100,7 +105,7 @@ def analyze(
     Parameters
     ----------
     problem : DelayProblem
-        The plant and its network, with `gains`.
+        The plant and its network, with `gains` or your own `controller`.
     alpha, method, parts, functional, tighten, solver, tol, time_limit, search, progress
         As in `design`.
 
@@ -157,15 +162,18 @@ def _ask(kind: str, problem: DelayProblem, **settings: Any) -> DelayResult:
         raise lk.LmiError(
             f"expected a DelayProblem, not a {type(problem).__name__}; build one, or use load_spec"
         )
-    warn_if_discrete(problem.A)
+    if problem.converted_from is None:
+        warn_if_discrete(problem.A)
     options = Options(**settings)
     if kind == "design" or options.redesign:
-        problem = replace(problem, gains=None, input_gains=None)
+        problem = replace(problem, **dict.fromkeys(GAINS))
     _require_sense(kind, problem, options)
     return answer(Question(kind, problem, options, Clock(options)))
 
 
 def _require_sense(kind: str, problem: DelayProblem, options: Options) -> None:
+    if problem.controller is not None:
+        _require_sense_on_ticks(kind, problem, options)
     has_extras = problem.Q is not None or problem.error_box is not None
     if options.route == "convex" and has_extras and problem.packets is None:
         raise lk.LmiError("the convex design takes neither uncertainty nor Q and R; leave the route at auto")
@@ -176,9 +184,21 @@ def _require_sense(kind: str, problem: DelayProblem, options: Options) -> None:
             "the largest delay with new gains uses the convex design, "
             f"so the method must be jensen, not {options.method}"
         )
-    if kind == "analyze":
+    if kind == "analyze" and not problem.is_closed:
         problem.require_gains()
-    if kind == "max-delay" and not options.redesign and problem.gains is None:
+    if kind == "max-delay" and not options.redesign and not problem.is_closed:
         raise lk.LmiError(
             "the problem has no gains; add them as `gains`, or have them designed (redesign=True, --redesign)"
         )
+
+
+def _require_sense_on_ticks(kind: str, problem: DelayProblem, options: Options) -> None:
+    if not problem.is_predictor and (kind == "design" or options.redesign):
+        raise lk.LmiError(
+            'your own controller leaves nothing to design; analyze it, or set controller = "predictor"'
+        )
+    if problem.gains is not None:
+        problem.predictor_gains()
+    for name in ("method", "parts", "functional", "route", "time_scale"):
+        if getattr(options, name) != getattr(Options, name):
+            warnings.warn(f"{name} is ignored: it belongs to the supervisor's conditions", stacklevel=6)

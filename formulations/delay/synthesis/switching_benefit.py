@@ -25,6 +25,7 @@ def single_mode(problem: DelayProblem) -> DelayProblem:
     -------
     DelayProblem
     """
+    problem.require_supervisor("merging modes")
     dropped: dict[str, Any] = dict.fromkeys(
         ("mu", "dwell_time", "chatter_bound", "rates", "gains", "input_gains")
     )
@@ -104,4 +105,5 @@ def switching_benefit(problem: DelayProblem, **settings: Any) -> SwitchingBenefi
     SwitchingBenefit
         Both designs, and the ratio of their rates.
     """
+    problem.require_supervisor("the benefit of switching")
     return SwitchingBenefit(design(problem, **settings), design(single_mode(problem), **settings))

@@ -137,6 +137,20 @@ def cross(left: Matrix, weight: Matrix, right: Matrix) -> Matrix:
     return half + half.T
 
 
+def slots(*sizes: int) -> list[np.ndarray]:
+    """For a vector with parts of these sizes, the matrices that pick each part."""
+    return np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+
+
+def diagonal_of(blocks: Sequence[Matrix]) -> Matrix:
+    places = slots(*(block.shape[0] for block in blocks))
+    return sum(square(place, block) for place, block in zip(places, blocks, strict=True))
+
+
+def trace(matrix: Matrix) -> Matrix:
+    return sum(square(unit[:, None], matrix) for unit in np.eye(matrix.shape[0]))
+
+
 def stack(selectors: Sequence[Matrix]) -> Matrix:
     """Selectors, one beneath the other."""
     if all(isinstance(selector, np.ndarray) for selector in selectors):

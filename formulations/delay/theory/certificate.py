@@ -13,7 +13,7 @@ import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import BALLS, FLOATS, Arithmetic, Matrix, StoredMatrices, Unknowns
 from formulations.delay.theory.coordinates import Coordinates
-from formulations.delay.theory.formulation import Formulation
+from formulations.delay.theory.formulation import TICK_METHOD, Formulation
 from formulations.delay.theory.functionals.analysis import analysis
 from formulations.delay.theory.functionals.channel import close_loop
 from formulations.delay.theory.functionals.cost import cost_terms, initial_costs
@@ -69,8 +69,13 @@ class Certificate:
         return float(np.max(initial_costs(*self.weights(problem, FLOATS), terms)))
 
 
+def tick_certificate(theorem: str, matrices: Mapping[str, np.ndarray], states: int) -> Certificate:
+    """Of a loop on ticks. It is stated in the user's own coordinates."""
+    return Certificate(Formulation(theorem, TICK_METHOD, True), Coordinates(np.eye(states), 1.0), matrices)
+
+
 class CostBound(NamedTuple):
-    """The cost from each unit vector, summed, is at most `cost`."""
+    """The cost from each unit vector, summed, is at most `cost`. On ticks, it is the mean under noise."""
 
     cost: float
     certificate: Certificate
@@ -102,21 +107,34 @@ class Verdict:
 def check_certificate(
     problem: DelayProblem, alpha: float, certificate: Certificate, exact: bool = False
 ) -> Verdict:
-    return _check(partial(_decay_conditions, problem, alpha, certificate), certificate, exact)
+    conditions = _on_ticks(problem, certificate, alpha, None)
+    return _check(conditions or partial(_decay_conditions, problem, alpha, certificate), certificate, exact)
 
 
 def check_cost(problem: DelayProblem, bound: CostBound, exact: bool = False) -> Verdict:
-    return _check(partial(_cost_conditions, problem, bound), bound.certificate, exact)
+    conditions = _on_ticks(problem, bound.certificate, 0.0, bound.cost)
+    return _check(conditions or partial(_cost_conditions, problem, bound), bound.certificate, exact)
+
+
+def _on_ticks(
+    problem: DelayProblem, certificate: Certificate, alpha: float, cost: float | None
+) -> Conditions | None:
+    """None for a supervisor, which does not load these theorems."""
+    if problem.controller is None and not certificate.formulation.is_on_ticks:
+        return None
+    from formulations.delay.theory.predictor.certificate import tick_conditions
+
+    return partial(tick_conditions, problem, certificate.formulation, alpha, cost)
 
 
 def _check(conditions: Conditions, certificate: Certificate, exact: bool) -> Verdict:
     """The one check behind a search's claims, a loaded result and `verify`.
 
-    Floats cannot allow for the round-off in a matrix exponential, so the sampled theorem always gets a proof.
+    Floats cannot allow for the round-off in a matrix exponential, so a theorem with one always gets a proof.
     """
     try:
         with np.errstate(all="ignore"):
-            if certificate.is_sampled:
+            if certificate.is_sampled or certificate.formulation.is_on_ticks:
                 failure, margin = _in_balls(conditions, certificate)
             else:
                 failure, margin = _in_floats(conditions, certificate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 MOST_PARTS = 64
+TICK_METHOD = "buffered"  # in place of an integral inequality, which a loop on ticks does not need
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Formulation:
     def is_stochastic(self) -> bool:
         """Whether it speaks of the mean square, and not of every path."""
         return self.theorem.startswith("markov")
+
+    @property
+    def is_on_ticks(self) -> bool:
+        """Whether it speaks of a `controller` behind a buffer, and not of a supervisor."""
+        return self.theorem in ("ticks", "separation")
 
 
 def tighter_options(method: str, parts: int) -> str:

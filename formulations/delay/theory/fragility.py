@@ -6,6 +6,7 @@ every error that is returned does destabilise the loop. A smaller one may exist.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +49,16 @@ def find_breaking_error(problem: DelayProblem) -> Breaking | None:
         if not (problem.is_markov and is_unstable(0 * plant, steady))
         for guess in _guesses(plant, gains[steady.mode], steady)
     ]
+    best = least_breaking(guesses, is_unstable)
+    return None if best is None else best._replace(direction=best.direction / scale)
+
+
+def least_breaking(
+    guesses: list[Breaking], is_unstable: Callable[[np.ndarray, Steady], bool], tries: int = _DIRECTIONS
+) -> Breaking | None:
+    """Follows the most promising guesses to where the loop does turn unstable."""
     best = None
-    for guess, direction, steady in sorted(guesses, key=lambda guess: guess.error)[:_DIRECTIONS]:
+    for guess, direction, steady in sorted(guesses, key=lambda guess: guess.error)[:tries]:
         low, high = 0.0, 1.0 if best is None else (1 - _PRECISION) * best.error
         trials = (
             [high] if best is not None else np.unique(np.minimum(guess * np.array([1.2, 3, 10, 1e9]), 1.0))
@@ -62,7 +71,7 @@ def find_breaking_error(problem: DelayProblem) -> Breaking | None:
             middle = (low + high) / 2
             low, high = (low, middle) if is_unstable(middle * direction, steady) else (middle, high)
         best = Breaking(float(high), direction, steady)
-    return None if best is None else best._replace(direction=best.direction / scale)
+    return best
 
 
 def _corners(problem: DelayProblem) -> list[Steady]:
@@ -73,11 +82,15 @@ def _corners(problem: DelayProblem) -> list[Steady]:
 
 
 def _guesses(plant: np.ndarray, gain: np.ndarray, steady: Steady) -> list[Breaking]:
-    """At a frequency with the response M, the error Δ puts a root there if Δ·M has the eigenvalue 1."""
     try:
         M = _responses(plant, gain, steady)
     except np.linalg.LinAlgError:
         return []
+    return guesses_from(plant, M, steady)
+
+
+def guesses_from(plant: np.ndarray, M: np.ndarray, steady: Steady) -> list[Breaking]:
+    """At a frequency with the response M, the error Δ puts a root there if Δ·M has the eigenvalue 1."""
     sizes = abs(plant)
     directions = np.sign(M.real.mT) * sizes  # for the largest trace
     for _ in range(2):  # and then for the largest eigenvalue, by its derivative

@@ -142,11 +142,15 @@ def constant_delay_ceiling(problem: DelayProblem) -> float:
     Parameters
     ----------
     problem : DelayProblem
-        With `gains`. With a `period`, the period and the losses are held constant too.
+        With `gains`, or your own `controller`. With a `period`, the period and the losses are held constant too.
 
     Returns
     -------
     float
         Per second, from the characteristic roots. No α can exceed it, except under Markov switching.
     """
-    return slowest_constant_delay(problem)[0]
+    if problem.controller is None:
+        return slowest_constant_delay(problem)[0]
+    from formulations.delay.theory.predictor.steady import steady_ceiling
+
+    return steady_ceiling(problem)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.results.findings import Claim
 from formulations.delay.synthesis.clock import Clock
 from formulations.delay.synthesis.predictor.guesses import Guess, lyapunov, positive_sizes
 from formulations.delay.synthesis.predictor.models import model_size, solve
+from formulations.delay.synthesis.predictor.rate import prove_rate
 from formulations.delay.synthesis.predictor.trials import Trial, attempt
-from formulations.delay.theory.algebra import FLOATS, square
-from formulations.delay.theory.certificate import CostBound, check_cost
-from formulations.delay.theory.predictor.certificate import TickCertificate
-from formulations.delay.theory.predictor.conditions import Noise
-from formulations.delay.theory.predictor.integrals import slots
+from formulations.delay.theory.algebra import FLOATS, Scalar, Unknowns, slots, square
+from formulations.delay.theory.certificate import CostBound, check_cost, tick_certificate
+from formulations.delay.theory.predictor.conditions import Inequality, Noise
 from formulations.delay.theory.predictor.loops import HeldPlant, closed_loop, held_plant
 from formulations.delay.theory.predictor.separation import separated_inequalities, stage_weight
 from formulations.delay.theory.predictor.steady import rhythms
@@ -24,15 +24,19 @@ _RETREATS = (1e-9, 1e-6)  # from the regulator's own X, to leave room for round-
 _NEAR_OPTIMAL = 1.01  # S over its least value
 
 
-def least_cost(clock: Clock, problem: DelayProblem) -> CostBound | None:
-    """By the separation theorem, which is tight for the optimal K on an exact model, or else the general one."""
-    bounds, is_tight = [], False
+def least_cost(clock: Clock, problem: DelayProblem, stable: Claim | None = None) -> Claim | None:
+    """By the separation theorem, which is tight for the optimal K on an exact model, or else the general one.
+
+    The first shows no rate, so its bound goes with a claim that the loop is `stable`.
+    """
+    claims, is_tight = [], False
     if problem.is_predictor and problem.error_box is None:
         bound, is_tight = _by_separation(clock, problem)
-        bounds.append(bound)
+        if bound and (stable := stable or prove_rate(clock, problem, 0.0)):
+            claims.append(replace(stable, cost=bound))
     if not is_tight and (trial := cost_trial(clock, problem)) and trial.claim:
-        bounds.append(trial.claim.cost)
-    return min(filter(None, bounds), key=lambda bound: bound.cost, default=None)
+        claims.append(trial.claim)
+    return min(claims, key=lambda claim: claim.cost.cost if claim.cost else np.inf, default=None)
 
 
 def cost_trial(clock: Clock, problem: DelayProblem) -> Trial | None:
@@ -46,14 +50,17 @@ def cost_trial(clock: Clock, problem: DelayProblem) -> Trial | None:
 def _by_separation(clock: Clock, problem: DelayProblem) -> tuple[CostBound | None, bool]:
     plant = held_plant(problem, FLOATS)
     size, guess = model_size(problem, problem.estimates), _covariances(problem, plant)
+
+    def statement(unknowns: Unknowns, cost: Scalar) -> dict[str, Inequality]:
+        return separated_inequalities(problem, plant, unknowns, FLOATS, cost)
+
     for share in _RETREATS:
         regulator, is_tight = _regulator(problem, plant, share)
-
-        def statement(unknowns, cost):
-            return separated_inequalities(problem, plant, unknowns, FLOATS, cost)
-
         if solved := solve(clock, size, statement, guess | regulator, None, known=tuple(regulator)):
-            bound, guess = CostBound(solved.value, TickCertificate("separation", solved.matrices)), solved.next_guess
+            bound, guess = (
+                CostBound(solved.value, tick_certificate("separation", solved.matrices, len(problem.A))),
+                solved.next_guess,
+            )
             if check_cost(problem, bound):
                 return bound, is_tight
     return None, False
@@ -77,7 +84,11 @@ def _regulator(problem: DelayProblem, plant: HeldPlant, share: float) -> tuple[G
 
 def _covariances(problem: DelayProblem, plant: HeldPlant) -> Guess:
     """Of the observer's error, when every loss that is allowed happens."""
-    (_, _, W, V), losses, loop = problem.weights, problem.ticks.max_losses, closed_loop(problem, plant, FLOATS)
+    (_, _, W, V), losses, loop = (
+        problem.weights,
+        problem.ticks.max_losses,
+        closed_loop(problem, plant, FLOATS),
+    )
     e = slots(len(problem.A), problem.estimates)[1]
     steps, tick = [square(e.T, A) for A in loop.A], Noise.of(plant, W, FLOATS).of_a_tick
     pushes = [square((e @ B).T, tick) for B in loop.B]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +40,11 @@ def gains_for_rate(question: Question, alpha: float) -> Stream[Claim | None]:
     riccati, starts = Riccati(question.problem, question.options.max_gain), []
     for headroom in _HEADROOM if alpha > 0 else (0.0,):
         start = riccati.at_least(headroom * alpha)
-        if start is None or (starts and np.array_equal(start.gains, starts[-1].gains) and np.array_equal(start.observer_gain, starts[-1].observer_gain)):
+        if start is None or (
+            starts
+            and np.array_equal(start.gains, starts[-1].gains)
+            and np.array_equal(start.observer_gain, starts[-1].observer_gain)
+        ):
             continue
         if claim := prove_rate(question.clock, start, alpha):
             yield claim
@@ -67,7 +70,7 @@ def cheapest_gains(question: Question) -> Iterator[Finding]:
         return
     problem = claim.problem
     if problem.error_box is None:
-        yield replace(claim, cost=least_cost(clock, problem))
+        yield least_cost(clock, problem, claim) or claim
     elif (trial := cost_trial(clock, problem)) and trial.claim:
         yield trial.claim
         slowest = _KEPT_RATE * steady_ceiling(problem) if problem.reject_disturbance else 0.0
@@ -82,7 +85,6 @@ def cheapest_gains(question: Question) -> Iterator[Finding]:
                 yield better.claim
         if alpha > 0 and (claim := prove_rate(clock, problem, alpha)):
             yield claim
-    yield from best_rate(clock, problem, question.options.tol)
 
 
 def _best_start(question: Question, starts: list[DelayProblem | None], enough: float) -> Stream[Trial | None]:

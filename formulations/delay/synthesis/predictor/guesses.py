@@ -7,9 +7,8 @@ import warnings
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.theory.algebra import FLOATS, square
+from formulations.delay.theory.algebra import FLOATS, diagonal_of, square
 from formulations.delay.theory.balancing import balance
-from formulations.delay.theory.predictor.conditions import diagonal_of
 from formulations.delay.theory.predictor.loops import HeldPlant, Loop, closed_loop, held_plant
 from formulations.delay.theory.predictor.steady import rhythms, slowest_decay
 
@@ -51,11 +50,15 @@ def first_guess(problem: DelayProblem, alpha: float | None, least_room: float = 
     root = root_of(P)
     kick, reach = square(root @ loop.B[1], np.eye(len(root))), loop.H @ np.linalg.inv(root)
     guess = {f"{name}{i}": value for i in range(losses + 1) for name, value in (("P", P), ("Xi", kick))}
-    guess["XiV"] = square(loop.U, P) + 1e-6 * np.diag(1 / positive_sizes(square(plant.C.T, np.linalg.inv(kick))))
+    guess["XiV"] = square(loop.U, P) + 1e-6 * np.diag(
+        1 / positive_sizes(square(plant.C.T, np.linalg.inv(kick)))
+    )
     if (box := problem.error_box) is not None:
         # A weight on w, summed over a tick, must fit into the room that the decay leaves.
         share = room / T * np.exp(-2 * (decay - room) * plant.lead)
-        X, Lambda = (np.diag(share / positive_sizes(each @ each.T)) for each in (reach, plant.signals @ reach))
+        X, Lambda = (
+            np.diag(share / positive_sizes(each @ each.T)) for each in (reach, plant.signals @ reach)
+        )
         M, Y = square(plant.state.T, X), square(plant.x[box.sizes.any(axis=1)].T, kick) * T / room
         guess |= {"X": X, "Lambda": Lambda, "M": M, "M2": M, "N": kick / room, "Y": Y, "Sigma": Y}
     return guess

@@ -54,7 +54,9 @@ def improved(
             return
 
 
-def _moved(clock: Clock, trial: Trial, step: np.ndarray, allows: Callable[[DelayProblem], bool]) -> Trial | None:
+def _moved(
+    clock: Clock, trial: Trial, step: np.ndarray, allows: Callable[[DelayProblem], bool]
+) -> Trial | None:
     K, L = split_gains(trial.problem, flat_gains(trial.problem) + step)
     problem = replace(trial.problem, gains=[K], observer_gain=L)
     alpha = None if trial.alpha is None else trial.reach

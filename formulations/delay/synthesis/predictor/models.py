@@ -117,7 +117,9 @@ def model_size(problem: DelayProblem, side: int | None = None) -> ModelSize:
     if counts > 1:
         remedies.append(f"fewer losses in a row (now {counts - 1})")
     if not problem.is_predictor:
-        remedies.append(f"the predictor, whose proof does not grow with the buffer ({problem.ticks.buffer} ticks)")
+        remedies.append(
+            f"the predictor, whose proof does not grow with the buffer ({problem.ticks.buffer} ticks)"
+        )
     lmis = 2 * counts - 1
     entries = lmis * (side * large) ** 2 / 4 + (states + inputs) ** 4
     return ModelSize(unknowns, 3 * lmis, lmis * large**3, entries, "use " + ", or ".join(remedies))

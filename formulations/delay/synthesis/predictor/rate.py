@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.results.findings import Claim, Stream
 from formulations.delay.synthesis.clock import Clock
 from formulations.delay.synthesis.predictor.guesses import first_guess
-from formulations.delay.synthesis.predictor.models import model_size
 from formulations.delay.synthesis.predictor.trials import Trial, attempt
-from formulations.delay.theory.predictor.certificate import TickCertificate
+from formulations.delay.theory.certificate import tick_certificate
 from formulations.delay.theory.predictor.steady import steady_ceiling
 
 _MOST_STEPS = 14
@@ -42,7 +42,9 @@ def best_rate(clock: Clock, problem: DelayProblem, tol: float) -> Stream[None]:
         yield from climb(clock, problem, lambda alpha: tol * min(1.0, alpha), lowest=0.0)
 
 
-def climb(clock: Clock, problem: DelayProblem, width, lowest: float = -math.inf) -> Stream[Trial | None]:
+def climb(
+    clock: Clock, problem: DelayProblem, width: Callable[[float], float], lowest: float = -math.inf
+) -> Stream[Trial | None]:
     """Newton's method on the rate. Gives the best trial that held, or else the last one.
 
     A failure does not bound the search, since it may come from poor units.
@@ -74,5 +76,6 @@ def _without_solver(clock: Clock, problem: DelayProblem, alpha: float) -> Claim 
     """With no losses and no model error, the theorem is a Lyapunov equation."""
     if problem.ticks.max_losses or problem.error_box is not None:
         return None
-    claim = Claim(problem, alpha, TickCertificate("ticks", {"P0": first_guess(problem, alpha, 0.0)["P0"]}))
+    matrices = {"P0": first_guess(problem, alpha, 0.0)["P0"]}
+    claim = Claim(problem, alpha, tick_certificate("ticks", matrices, len(problem.A)))
     return claim if claim.verdict else None

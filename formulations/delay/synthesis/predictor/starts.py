@@ -9,10 +9,9 @@ import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.predictor.guesses import positive_sizes
-from formulations.delay.theory.algebra import FLOATS, square
-from formulations.delay.theory.predictor.conditions import diagonal_of
+from formulations.delay.theory.algebra import FLOATS, diagonal_of, slots, square
+from formulations.delay.theory.gramians import gramian
 from formulations.delay.theory.predictor.floor import solve_riccati
-from formulations.delay.theory.predictor.integrals import gramian, slots
 from formulations.delay.theory.predictor.loops import held_plant
 from formulations.delay.theory.predictor.separation import stage_weight
 from formulations.delay.theory.predictor.steady import slowest_decay
@@ -61,7 +60,7 @@ class Riccati:
         problem, W = self._problem, self._W if W is None else W
         losses, V = problem.ticks.max_losses, problem.weights[3]
         A, gap = square(self._estimated.T, self._plant.flow), (losses + 1) * problem.period
-        C, pushed = self._C[:, : len(W)], gramian(A[: len(W), : len(W)].T, gap, W, FLOATS)
+        C, pushed = self._C[:, : len(W)], gramian(A[: len(W), : len(W)].T, W, gap, FLOATS)
         F = FLOATS.expm(A[: len(W), : len(W)] * problem.period)
         V = V + 1e-10 * np.diag(positive_sizes(square(C.T, pushed))) * (np.linalg.matrix_rank(V) < len(V))
         step = np.exp(shift * gap) * np.hstack([np.linalg.matrix_power(F, losses + 1).T, C.T])
@@ -83,14 +82,21 @@ class Riccati:
             return problem.process_noise
         others = [gain[1] for gain in (self.regulator(0.0), self.observer(0.0, W)) if gain]
         wanted = 0.7 * min(others, default=0.0)
-        unit = np.diag(positive_sizes(W).sum() / positive_sizes(problem.B.T @ problem.B)) * max(wanted, 1e-3) ** 2
+        unit = (
+            np.diag(positive_sizes(W).sum() / positive_sizes(problem.B.T @ problem.B))
+            * max(wanted, 1e-3) ** 2
+        )
         tried = {}
         for drift in _DRIFTS:
             if gain := self.observer(0.0, diagonal_of([W, drift * unit])):
                 tried[drift] = gain[1]
                 if gain[1] >= wanted:
                     break
-        enough = min(wanted, 0.7 * max(tried.values(), default=0.0)) if max(tried.values(), default=0) < wanted else wanted
+        enough = (
+            min(wanted, 0.7 * max(tried.values(), default=0.0))
+            if max(tried.values(), default=0) < wanted
+            else wanted
+        )
         return diagonal_of([W, next((drift for drift, rate in tried.items() if rate >= enough), 1.0) * unit])
 
     def _with(self, K: Gain | None, L: Gain | None) -> DelayProblem | None:

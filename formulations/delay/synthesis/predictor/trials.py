@@ -7,17 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.results.findings import Claim
 from formulations.delay.synthesis.clock import Clock
 from formulations.delay.synthesis.predictor.guesses import Guess, first_guess
 from formulations.delay.synthesis.predictor.models import Solved, lagrangian, model_size, solve
 from formulations.delay.theory.algebra import FLOATS, Scalar, StoredMatrices, Unknowns
-from formulations.delay.theory.certificate import CostBound, check_cost
-from formulations.delay.theory.predictor.certificate import TickCertificate
+from formulations.delay.theory.certificate import CostBound, check_cost, tick_certificate
 from formulations.delay.theory.predictor.conditions import Inequality, Theorem
-from formulations.delay.theory.predictor.loops import closed_loop, held_plant, predictor_loop
+from formulations.delay.theory.predictor.loops import HeldPlant, closed_loop, held_plant, predictor_loop
 
 _DAMPING = 0.05  # the duals see only the worst directions, so the others get this share of their weight
 
@@ -33,7 +31,7 @@ class Trial:
     @cached_property
     def claim(self) -> Claim | None:
         """What it proves, if the check holds. A cost's certificate shows stability too."""
-        certificate, cost = TickCertificate("ticks", self.solved.matrices), None
+        certificate, cost = tick_certificate("ticks", self.solved.matrices, len(self.problem.A)), None
         if self.alpha is None:
             cost = CostBound(self.solved.value, certificate)
             if not check_cost(self.problem, cost):
@@ -59,7 +57,10 @@ class Trial:
         """Newton's estimate of the best rate."""
         assert self.alpha is not None
         farthest = max(1 / horizon(self.problem), abs(self.alpha))
-        return self.alpha - float(np.clip(self.solved.value, -farthest * self.slope, farthest * self.slope)) / self.slope
+        return (
+            self.alpha
+            - float(np.clip(self.solved.value, -farthest * self.slope, farthest * self.slope)) / self.slope
+        )
 
     @property
     def loss(self) -> float:
@@ -75,12 +76,16 @@ class Trial:
             for each in (gains, *(gains + np.diag(steps)))
         )
         gradient, curvature = np.zeros(len(gains)), np.zeros((len(gains), len(gains)))
-        loads = {name: np.trace(np.linalg.solve(units[name], duals[name])) / len(units[name]) for name in duals}
+        loads = {
+            name: np.trace(np.linalg.solve(units[name], duals[name])) / len(units[name]) for name in duals
+        }
         spread = _DAMPING * np.mean([loads[name] for name in duals if name.startswith("decay")])
         for name, dual in duals.items():
             damped = dual + (spread if name.startswith("decay") else _DAMPING * loads[name]) * units[name]
             for k, (selector, weight) in enumerate(here[name].squares):
-                changes = np.array([each[name].squares[k][0] - selector for each in moved]) / steps[:, None, None]
+                changes = (
+                    np.array([each[name].squares[k][0] - selector for each in moved]) / steps[:, None, None]
+                )
                 flat = changes.reshape(len(gains), -1)
                 gradient += 2 * flat @ (weight @ selector @ dual).ravel()
                 curvature += 2 * flat @ (weight @ changes @ damped).reshape(len(gains), -1).T
@@ -88,15 +93,19 @@ class Trial:
         return gradient / unit, curvature / unit
 
     @cached_property
-    def _plant(self):
+    def _plant(self) -> HeldPlant:
         return held_plant(self.problem, FLOATS)
 
     def _theorem(self, alpha: float) -> Theorem:
         cost = np.array([[self.solved.value]]) if self.alpha is None else None
-        return Theorem(self.problem, self._plant, StoredMatrices(self.solved.matrices, FLOATS), FLOATS, alpha, cost)
+        return Theorem(
+            self.problem, self._plant, StoredMatrices(self.solved.matrices, FLOATS), FLOATS, alpha, cost
+        )
 
 
-def attempt(clock: Clock, problem: DelayProblem, alpha: float | None, guess: Guess | None = None) -> Trial | None:
+def attempt(
+    clock: Clock, problem: DelayProblem, alpha: float | None, guess: Guess | None = None
+) -> Trial | None:
     """None if the solver fails, or the loop's numbers are beyond floats."""
     size = model_size(problem)
     clock.admit(size)

@@ -13,8 +13,18 @@ import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.model_error import ErrorBox
-from formulations.delay.theory.algebra import Arithmetic, Matrix, Scalar, Unknowns, square, stack
-from formulations.delay.theory.predictor.integrals import gramian, held_response, slots, summed_gramian
+from formulations.delay.theory.algebra import (
+    Arithmetic,
+    Matrix,
+    Scalar,
+    Unknowns,
+    diagonal_of,
+    slots,
+    square,
+    stack,
+    trace,
+)
+from formulations.delay.theory.gramians import gramian, held_response, summed_gramian
 from formulations.delay.theory.predictor.loops import HeldPlant, Loop, edges
 
 
@@ -44,8 +54,12 @@ class Theorem:
     ) -> None:
         self._problem, self._plant, self._unknowns, self._arithmetic = problem, plant, unknowns, arithmetic
         self._alpha = arithmetic.number(alpha)
-        self._P = [unknowns.symmetric(f"P{i}", loop_side(problem)) for i in range(problem.ticks.max_losses + 1)]
-        self._fixed = {f"P{i} > 0": Inequality(P) for i, P in enumerate(self._P)}  # the gains do not enter these
+        self._P = [
+            unknowns.symmetric(f"P{i}", loop_side(problem)) for i in range(problem.ticks.max_losses + 1)
+        ]
+        self._fixed = {
+            f"P{i} > 0": Inequality(P) for i, P in enumerate(self._P)
+        }  # the gains do not enter these
         self._Gamma: Matrix = None  # the error's push in a tick is Γ·mean + rest
         self._budgets: list[Matrix] = []  # for that mean, and that rest
         self._prices: list[Matrix] = []  # of a tick's noise at each count of losses, and of a sample's noise
@@ -59,7 +73,7 @@ class Theorem:
         if weight is not None:
             shifted = plant.flow + self._alpha * np.eye(plant.flow.shape[0])
             head_start = arithmetic.exp(self._alpha * plant.period * float(2 * plant.lead))
-            self._tick_weight = head_start * gramian(shifted, plant.period, weight, arithmetic)
+            self._tick_weight = head_start * gramian(shifted, weight, plant.period, arithmetic)
         if cost is not None:
             self._bound_cost(cost, noise_weight)
 
@@ -72,7 +86,9 @@ class Theorem:
             squares = [(step, P[k])]
             if self._tick_weight is not None:
                 squares.append((loop.H @ np.eye(*step.shape), self._tick_weight))
-            found[f"decay from {i} to {k} losses"] = Inequality(diagonal_of([P[i], *self._budgets]), 0, squares)
+            found[f"decay from {i} to {k} losses"] = Inequality(
+                diagonal_of([P[i], *self._budgets]), 0, squares
+            )
         for i, price in enumerate(self._prices[:-1]):
             squares = [(self._with_pushes(loop.B[i == 0], loop.B[i == 0]), P[i])]
             found[f"noise at {i} losses"] = Inequality(diagonal_of([price, *self._budgets]), 0, squares)
@@ -96,7 +112,9 @@ class Theorem:
         weight = square(plant.signals, Lambda)
         weight = weight if cost_weight is None else weight + cost_weight
         predicted, pushed = slots(side, states)
-        fixed["the split"] = Inequality(diagonal_of([X, M]), square(predicted + plant.state.T @ pushed, weight))
+        fixed["the split"] = Inequality(
+            diagonal_of([X, M]), square(predicted + plant.state.T @ pushed, weight)
+        )
         M2 = None
         if cost_weight is not None:
             M2, both = unknowns.symmetric("M2", states), plant.state.T @ sum(slots(states, states))
@@ -105,12 +123,12 @@ class Theorem:
         # The Cauchy-Schwarz inequality holds with any β. The plant's own growth makes it tight.
         A, T, h = plant.A + self._alpha * np.eye(states), plant.period, plant.period * float(plant.lead + 1)
         half_beta = (self._alpha + _growth(self._problem)) * 0.5
-        spread = gramian(half_beta * np.eye(1), h, arithmetic.number(np.eye(1)), arithmetic)
-        echo = spread * square(S, gramian(A - half_beta * np.eye(states), h, M, arithmetic))
+        spread = gramian(half_beta * np.eye(1), arithmetic.number(np.eye(1)), h, arithmetic)
+        echo = spread * square(S, gramian(A - half_beta * np.eye(states), M, h, arithmetic))
         fixed["the push since the sample"] = Inequality(Sigma, Y + echo)
 
-        self._Gamma, self._budgets = held_response(A, T, S, arithmetic), [Y * T, N]
-        ripple = square(S, gramian(A, T, N, arithmetic)) - square(self._Gamma, N) / T
+        self._Gamma, self._budgets = held_response(A, S, T, arithmetic), [Y * T, N]
+        ripple = square(S, gramian(A, N, T, arithmetic)) - square(self._Gamma, N) / T
         on_diagonal = sum(square(np.diag(unit), ripple) for unit in np.eye(count))
         fixed["the push within a tick"] = Inequality(Y, on_diagonal * float(count))
         return X, M2
@@ -140,8 +158,8 @@ class Noise(NamedTuple):
     @staticmethod
     def of(plant: HeldPlant, W: np.ndarray, arithmetic: Arithmetic) -> Noise:
         A, T, W = plant.A.T, plant.period, arithmetic.number(square(plant.x, W))
-        tick, lead = (gramian(A, T * float(ticks), W, arithmetic) for ticks in (1, plant.lead))
-        within = summed_gramian(A, T, W, arithmetic)
+        tick, lead = (gramian(A, W, T * float(ticks), arithmetic) for ticks in (1, plant.lead))
+        within = summed_gramian(A, W, T, arithmetic)
         return Noise(tick, lead, within, lead * T + square(square(plant.state.T, plant.ahead).T, within))
 
 
@@ -160,15 +178,6 @@ def loop_side(problem: DelayProblem) -> int:
         return states + problem.estimates
     inputs, outputs = own.D.shape
     return states + len(own.A) + outputs + problem.ticks.buffer * (inputs if own.is_discrete else outputs)
-
-
-def diagonal_of(blocks: Sequence[Matrix]) -> Matrix:
-    places = slots(*(block.shape[0] for block in blocks))
-    return sum(square(place, block) for place, block in zip(places, blocks, strict=True))
-
-
-def trace(matrix: Matrix) -> Matrix:
-    return sum(square(unit[:, None], matrix) for unit in np.eye(matrix.shape[0]))
 
 
 def _growth(problem: DelayProblem) -> float:

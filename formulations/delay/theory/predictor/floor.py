@@ -8,9 +8,9 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.theory.algebra import BALLS, Matrix, square
-from formulations.delay.theory.predictor.conditions import Noise, diagonal_of, trace
-from formulations.delay.theory.predictor.integrals import gramian, slots
+from formulations.delay.theory.algebra import BALLS, Matrix, diagonal_of, slots, square, trace
+from formulations.delay.theory.gramians import gramian
+from formulations.delay.theory.predictor.conditions import Noise
 from formulations.delay.theory.predictor.loops import predicted_plant
 from formulations.delay.theory.predictor.separation import stage_weight
 
@@ -44,7 +44,7 @@ def noise_floor(problem: DelayProblem) -> float | None:
     gap, (on_state, on_sample) = plant.period * float(count), slots(len(x), len(V))
     observer = _below_riccati(
         (plant.A * gap).expm().T @ on_state + plant.C.T @ on_sample,
-        diagonal_of([gramian(plant.A.T, gap, lk.BallMatrix(W), BALLS), V]),
+        diagonal_of([gramian(plant.A.T, lk.BallMatrix(W), gap, BALLS), V]),
     )
     if regulator is None or observer is None:
         return None

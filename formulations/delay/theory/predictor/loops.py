@@ -8,8 +8,7 @@ import numpy as np
 
 from formulations.delay.problem.controllers import Controller
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.theory.algebra import Arithmetic, Matrix, Scalar, square
-from formulations.delay.theory.predictor.integrals import slots
+from formulations.delay.theory.algebra import Arithmetic, Matrix, Scalar, slots, square
 
 
 class HeldPlant(NamedTuple):
@@ -63,7 +62,9 @@ def predicted_plant(problem: DelayProblem, arithmetic: Arithmetic) -> HeldPlant:
     return _held(problem, None, problem.ticks.buffer, arithmetic)
 
 
-def _held(problem: DelayProblem, continuous: Controller | None, lead: int, arithmetic: Arithmetic) -> HeldPlant:
+def _held(
+    problem: DelayProblem, continuous: Controller | None, lead: int, arithmetic: Arithmetic
+) -> HeldPlant:
     """Products with slots only move entries, so they are exact in floats."""
     (states, inputs), number = problem.B.shape, arithmetic.number
     if continuous is None:
@@ -111,7 +112,9 @@ def _own_loop(plant: HeldPlant, own: Controller, buffer: int) -> Loop:
     x, c, s, *queue = slots(len(plant.state), len(own.A), outputs, *[inputs] * buffer)
     decided = [*queue, own.C @ c + own.D @ s]
     H = np.vstack([x, decided[0]])
-    rest = c.T @ (own.A @ c + own.B @ s) + sum(now.T @ then for now, then in zip(queue, decided[1:], strict=True))
+    rest = c.T @ (own.A @ c + own.B @ s) + sum(
+        now.T @ then for now, then in zip(queue, decided[1:], strict=True)
+    )
     B = [x.T, x.T + s.T @ plant.C]
     moved = plant.state @ plant.step @ H
     return Loop([B[0] @ moved + (rest + s.T @ s), B[1] @ moved + rest], B, s.T, H)

@@ -10,15 +10,24 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
-from formulations.delay.theory.algebra import Arithmetic, Matrix, Scalar, Unknowns, square
-from formulations.delay.theory.predictor.conditions import Inequality, Noise, diagonal_of, mean_within, trace
-from formulations.delay.theory.predictor.integrals import gramian, slots
+from formulations.delay.theory.algebra import (
+    Arithmetic,
+    Matrix,
+    Scalar,
+    Unknowns,
+    diagonal_of,
+    slots,
+    square,
+    trace,
+)
+from formulations.delay.theory.gramians import gramian
+from formulations.delay.theory.predictor.conditions import Inequality, Noise, mean_within
 from formulations.delay.theory.predictor.loops import HeldPlant, edges
 
 
 def stage_weight(plant: HeldPlant, Q: np.ndarray, R: np.ndarray, arithmetic: Arithmetic) -> Matrix:
     """The cost of one tick without noise, as a form in (x, u) at its start."""
-    return gramian(plant.flow, plant.period, arithmetic.number(diagonal_of([Q, R])), arithmetic)
+    return gramian(plant.flow, arithmetic.number(diagonal_of([Q, R])), plant.period, arithmetic)
 
 
 def separated_inequalities(
