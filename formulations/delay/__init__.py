@@ -1,4 +1,6 @@
-"""Supervisory control of a plant behind a network with time-varying delays."""
+"""Control of a plant behind a network with time-varying delays: by a supervisor, or by a predictor."""
+
+from typing import TYPE_CHECKING, Any
 
 from formulations.delay.files.logs import read_trace
 from formulations.delay.files.matrices import load_matrix
@@ -12,6 +14,7 @@ from formulations.delay.reports.plots import (
     plot_delay,
     plot_input,
     plot_mode,
+    plot_outputs,
     plot_simulation,
     plot_states,
     plot_trace,
@@ -28,14 +31,19 @@ from formulations.delay.synthesis.switching_benefit import SwitchingBenefit, sin
 from formulations.delay.theory.certificate import Verdict
 from formulations.delay.theory.roots import constant_delay_ceiling
 
+if TYPE_CHECKING:
+    from formulations.delay.runtime.ticks.predictor import Actuator, Predictor
+
 __all__ = [
     "EXAMPLES",
+    "Actuator",
     "ClockJumped",
     "Coverage",
     "DelayOutOfRange",
     "DelayProblem",
     "DelayResult",
     "DelayTrace",
+    "Predictor",
     "Simulation",
     "Supervisor",
     "SwitchingBenefit",
@@ -56,6 +64,7 @@ __all__ = [
     "plot_delay",
     "plot_input",
     "plot_mode",
+    "plot_outputs",
     "plot_simulation",
     "plot_states",
     "plot_trace",
@@ -69,3 +78,16 @@ __all__ = [
     "verify",
     "verify_file",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The predictor's code is loaded on first use, so that a supervisor's commands start no slower."""
+    if name not in ("Actuator", "Predictor"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from formulations.delay.runtime.ticks import predictor
+
+    return getattr(predictor, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

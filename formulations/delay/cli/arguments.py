@@ -87,7 +87,10 @@ _OPTIONS: dict[str, dict] = {
         "metavar": "FILE",
         "help": "save the result with its certificate as JSON; .c, .m, .mat and .npz export it",
     },
-    "--name": {"default": "supervisor", "help": "the prefix of the names in C (default: supervisor)"},
+    "--name": {
+        "default": "supervisor",
+        "help": "the prefix of the names in C (default: supervisor, or predictor)",
+    },
     "--exact": {"action": "store_true", "help": "prove the certificate in ball arithmetic"},
     "--modes": {"type": int, "help": "the number of modes (default: as in the spec)"},
     "--trace": {"metavar": "LOG", "help": "measured delays (default: the spec's trace, if it has one)"},
@@ -102,8 +105,19 @@ _OPTIONS: dict[str, dict] = {
     "--x0": {
         "type": _numbers,
         "metavar": "X1,X2,...",
-        "help": "the initial state, as in --x0=-1,0 (default: ones)",
+        "help": "the initial state, as in --x0=-1,0 (default: ones, or zeros if the loop is driven)",
     },
+    "--reference": {
+        "type": _numbers,
+        "metavar": "R1,R2,...",
+        "help": "the set-point of a controller's outputs",
+    },
+    "--disturbance": {
+        "type": _numbers,
+        "metavar": "D1,D2,...",
+        "help": "a constant that is added to the input",
+    },
+    "--noise": {"action": "store_true", "help": "add the spec's process_noise and sensor_noise"},
     "--start": {"type": float, "metavar": "SECONDS", "help": "where in the log to begin (default: 0)"},
     "--duration": {
         "type": float,
@@ -125,7 +139,10 @@ _COMMANDS = {
         "find gains with the largest decay rate alpha, or with Q and R the least cost",
         f"spec --alpha --route --time-scale --max-gain --tighten {_SEARCH} --output",
     ),
-    "analyze": ("the largest alpha for the spec's gains", f"spec --alpha --tighten {_SEARCH} --output"),
+    "analyze": (
+        "the largest alpha for the spec's gains, or its own controller",
+        f"spec --alpha --tighten {_SEARCH} --output",
+    ),
     "max-delay": (
         "the largest last delay bound at --alpha (default 0)",
         f"spec --alpha --vary --redesign --time-scale {_SEARCH} --output",
@@ -141,7 +158,7 @@ _COMMANDS = {
     ),
     "simulate": (
         "trajectories, as CSV or a plot",
-        f"spec --delay {_TRACE} --x0 --start --duration --step --runs --seed --plot",
+        f"spec --delay {_TRACE} --x0 --reference --disturbance --noise --start --duration --step --runs --seed --plot",
     ),
     "verify": (
         "check a saved certificate without a solver, and whether it covers a log",
@@ -155,7 +172,7 @@ _COMMANDS = {
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lmikit-delay",
-        description="Supervisory control under time-varying delays, with checked guarantees.",
+        description="Control under time-varying delays, with checked guarantees.",
         epilog="Exit status: 0 for a checked answer, 1 for no guarantee, 2 for bad input.",
         allow_abbrev=False,
     )

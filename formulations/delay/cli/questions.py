@@ -72,7 +72,7 @@ def max_delay(arguments: Namespace) -> Report:
 def _default_to_saved_conditions(arguments: Namespace) -> None:
     """Weaker conditions would contradict the file's own guarantee."""
     saved = saved_result(arguments.spec)
-    if saved is None or saved.certificate is None:
+    if saved is None or saved.certificate is None or saved.problem.controller is not None:
         return
     if arguments.method is None:
         arguments.method = saved.method

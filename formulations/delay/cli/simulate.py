@@ -18,6 +18,7 @@ from formulations.delay.reports.logs import coverage_lines
 from lmikit.cli import Report, require_writable
 
 _FIGURES = (".png", ".svg", ".pdf")
+_SETTINGS = ("x0", "duration", "step", "runs", "seed", "reference", "disturbance", "noise")
 _SECONDS_FOR_SINGLE_GAIN = 30.0  # it is only drawn for comparison
 
 
@@ -26,20 +27,22 @@ def simulate(arguments: Namespace) -> Report:
     trace = _replayed(arguments, trace)
     table, figure = _outputs(arguments)
     result = _result_for(arguments, problem)
-    if result.gains is None and problem.gains is None:
+    if result.certificate is None and not problem.is_closed:
         return Report(str(result), {}, is_checked=False)
     if not result.is_guaranteed:
         _say(f"These gains have no guarantee: {result.reason}")
     elif trace is not None:
         _warn_unless_covered(result, trace, own_packets=arguments.period is not None)
-    settings = {key: getattr(arguments, key) for key in ("x0", "duration", "step", "runs", "seed")}
-    source = problem if result.gains is None else result
+    settings = {key: getattr(arguments, key) for key in _SETTINGS}
+    source = problem if result.certificate is None else result
     with _progress() as progress:
         run = delay.simulate(
             source, arguments.delay if trace is None else trace, progress=progress, **settings
         )
     if not run.in_range:
         _say("The network leaves the certified range, so nothing is guaranteed for this run.")
+    if run.saturated:
+        _say("The input reaches its limit, so the guarantee does not cover this run.")
     if figure is not None:
         delay.plot_simulation(run, _with_single_gain(run), path=figure, title=Path(arguments.spec).stem)
     if table is not None:
@@ -79,10 +82,10 @@ def _result_for(arguments: Namespace, problem: delay.DelayProblem) -> delay.Dela
     saved = saved_result(arguments.spec)
     if saved is not None and saved.is_guaranteed:
         return saved
-    if problem.gains is None:
+    if not problem.is_closed:
         _say("The spec has no gains, so they are designed first.")
     with search_settings(arguments) as settings:
-        return (delay.design if problem.gains is None else delay.analyze)(problem, **settings)
+        return (delay.analyze if problem.is_closed else delay.design)(problem, **settings)
 
 
 def _warn_unless_covered(result: delay.DelayResult, trace: delay.DelayTrace, own_packets: bool) -> None:

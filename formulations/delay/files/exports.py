@@ -12,7 +12,18 @@ from formulations.delay.files.versions import require_version
 from formulations.delay.runtime.export.writing import EXPORT_VERSION
 from formulations.inputs import as_array
 
-_NUMBERS = ("export_version", "mu", "dwell_time", "chatter_bound", "max_losses", "uncertainty")
+_COUNTS = ("max_losses", "command_losses")
+_NUMBERS = (
+    "export_version",
+    "mu",
+    "dwell_time",
+    "chatter_bound",
+    "uncertainty",
+    "command_delay",
+    "converted_from",
+    "reject_disturbance",
+    *_COUNTS,
+)
 
 
 def is_export(path: Path) -> bool:
@@ -28,8 +39,11 @@ def read_export(path: Path) -> dict[str, Any]:
     for name in ("gains", "input_gains"):
         if name in values and path.suffix.lower() == ".mat":
             values[name] = np.moveaxis(np.atleast_3d(values[name]), 2, 0)
-    if "max_losses" in values:
-        values["max_losses"] = round(values["max_losses"])
+    values |= {name: round(values[name]) for name in _COUNTS if name in values}
+    if "observer_gain" in values:
+        values["controller"] = "predictor"
+    if "reject_disturbance" in values:
+        values["reject_disturbance"] = bool(values["reject_disturbance"])
     if box := {name: values[f"uncertainty_{name}"] for name in "AB" if f"uncertainty_{name}" in values}:
         values["uncertainty"] = box
     return values

@@ -14,8 +14,9 @@ from formulations.delay.files.specs import saved_problem
 from formulations.delay.files.stated_figures import corrections, misstatement, with_checked_margin
 from formulations.delay.files.text import read_table
 from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION
-from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.loop import GAINS, DelayProblem
 from formulations.delay.results.findings import Support
+from formulations.delay.results.kinds import result_type
 from formulations.delay.results.result import DelayResult
 from formulations.delay.results.verification import verify
 from formulations.delay.runtime.export.writing import EXPORT_SUFFIXES
@@ -46,7 +47,7 @@ def save_result(result: DelayResult, path: str | os.PathLike[str]) -> None:
     }
     table |= {"problem": problem, "certificate": None}
     if certificate is not None:
-        for key in ("gains", "input_gains"):  # they stand once, at the top
+        for key in GAINS:  # they stand once, at the top
             problem.pop(key, None)
         table["certificate"] = _stored(certificate)
     if result.cost_bound is not None:
@@ -148,7 +149,7 @@ def _result(table: dict[str, Any]) -> DelayResult:
     if stored is not None and table["version"] == 1:
         stored = _from_version_1(stored, problem)
     plain = ("question", "method", "reason", "time_scale", "solver", "solves", "seconds")
-    return DelayResult(
+    return result_type(problem)(
         status=lk.Status(table["status"]),
         problem=problem,
         alpha=None if stored is None else as_number(table["alpha"], "alpha"),
@@ -186,7 +187,8 @@ def _from_version_1(stored: dict[str, Any], problem: DelayProblem) -> dict[str, 
 
 
 def _certificate(stored: dict[str, Any], method: str, problem: DelayProblem) -> Certificate:
-    problem.require_gains()
+    if not problem.is_closed:
+        problem.require_gains()
     states = sum(problem.B.shape) if stored["theorem"] == "sampled" else len(problem.A)
     parts = as_count(stored["parts"], "parts", 1, MOST_PARTS)
     coordinates = Coordinates(

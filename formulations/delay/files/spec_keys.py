@@ -13,8 +13,7 @@ from formulations.delay.problem.loop import DelayProblem
 PROBLEM_KEYS = tuple(field.name for field in fields(DelayProblem))
 LOG_OPTIONS = ("unit", "time_unit", "time_column", "delay_column", "period", "lost")
 TRACE_KEYS = ("trace", "trace_law", *(f"trace_{option}" for option in LOG_OPTIONS))
-# C and D play no part, as the feedback is on the state.
-SPEC_KEYS = (*PROBLEM_KEYS, *TRACE_KEYS, "version", "name", "C", "D")
+SPEC_KEYS = (*PROBLEM_KEYS, *TRACE_KEYS, "version", "name", "D")
 
 
 def with_standard_keys(table: dict[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
@@ -35,11 +34,7 @@ def with_standard_keys(table: dict[str, Any], known: tuple[str, ...]) -> dict[st
 
 def _remedy(key: str, standard: dict[str, str]) -> str:
     if key in SAMPLE_TIMES:
-        return (
-            "a model with a sample time is discrete, and A and B must be in continuous time. "
-            "Convert them first, "
-            "as with d2c: only to rename the key would certify another plant"
-        )
+        return "if the model is discrete, write its sample time as dt; the time between packets is period"
     if nearest := difflib.get_close_matches(key, standard, 1):
         return f"did you mean {standard[nearest[0]]!r}?"
     return f"the keys are {', '.join(dict.fromkeys(standard.values()))}"

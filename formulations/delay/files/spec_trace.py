@@ -11,7 +11,7 @@ import lmikit as lk
 from formulations.delay.files.logs import read_trace
 from formulations.delay.files.spec_keys import LOG_OPTIONS, TRACE_KEYS
 from formulations.delay.files.spec_values import plain_value
-from formulations.delay.network.streams import has_spacing_of
+from formulations.delay.network.streams import has_spacing_of, unused_in_a_row
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
 
@@ -40,7 +40,11 @@ def spec_trace(table: dict[str, Any], folder: Path) -> DelayTrace | None:
 
 def fitted_to(trace: DelayTrace, problem: DelayProblem, table: dict[str, Any]) -> DelayProblem:
     """The problem with the log's switching law and, if it has a period, the log's losses."""
-    problem = trace.switching(problem.delays).apply_to(problem, table.get("trace_law", "dwell-time"))
+    if problem.controller is None:
+        problem = trace.switching(problem.delays).apply_to(problem, table.get("trace_law", "dwell-time"))
+        losses_in_a_row = trace.max_losses
+    else:
+        losses_in_a_row = unused_in_a_row(trace, problem)
     if problem.packets is None:
         losses = f", and ignores the log's {trace.lost} lost packets" if trace.lost else ""
         warnings.warn(
@@ -56,10 +60,11 @@ def fitted_to(trace: DelayTrace, problem: DelayProblem, table: dict[str, Any]) -
             stacklevel=2,
         )
     if problem.max_losses is None:
-        return replace(problem, max_losses=trace.max_losses)
-    if problem.max_losses < trace.max_losses:
+        return replace(problem, max_losses=losses_in_a_row)
+    if problem.max_losses < losses_in_a_row:
         raise lk.LmiError(
-            f"max_losses is {problem.max_losses}, but the trace loses {trace.max_losses} in a row; "
+            f"max_losses is {problem.max_losses}, but the trace loses {losses_in_a_row} in a row"
+            f"{', late ones included' if losses_in_a_row > trace.max_losses else ''}; "
             "raise it, or remove it to take the trace's"
         )
     return problem

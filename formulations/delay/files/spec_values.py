@@ -10,24 +10,47 @@ import lmikit as lk
 from formulations.delay.files import matrices, workspaces
 from formulations.delay.files.spec_keys import with_standard_keys
 from formulations.delay.files.units import DECIMAL, as_seconds
+from formulations.delay.problem.controllers import CONTROLLER_KEYS
 from formulations.delay.problem.loop import DelayProblem
 
 STACKS = ("gains", "input_gains")  # one matrix a mode
-_MATRICES = ("A", "B", "rates", "Q", "R")
-_DURATIONS = ("delays", "dwell_time", "period")
+_MATRICES = ("A", "B", "C", "D", "rates", "Q", "R", "process_noise", "sensor_noise", "observer_gain")
+_DURATIONS = ("delays", "dwell_time", "period", "command_delay", "dt", "Ts")
 # A script that works in floats writes these as 1.0.
-_WHOLE_NUMBERS = ("max_losses", "trace_time_column", "trace_delay_column")
+_WHOLE_NUMBERS = ("max_losses", "command_losses", "trace_time_column", "trace_delay_column")
 
 
 def plain_value(key: str, value: Any, folder: Path) -> Any:
     """A key's value without text, for any key but those in `STACKS`. Files are looked for in `folder`."""
     if key in _MATRICES:
-        return _matrix(value, key, folder, is_plant=key in ("A", "B"))
+        return _matrix(value, key, folder)
     if key in _DURATIONS:
         return _durations(value, key, folder)
     if key in _WHOLE_NUMBERS and isinstance(value, float) and value.is_integer():
         return int(value)
+    if key == "controller" and isinstance(value, dict):
+        return _controller(value, folder)
     return _uncertainty(value, folder) if key == "uncertainty" else value
+
+
+def sample_time_in_files(table: dict[str, Any], folder: Path) -> float | None:
+    """The sample time of the plant, if its matrices come from a file that shows them to be discrete."""
+    named = {key: _reference(table[key], key, folder) for key in "AB" if isinstance(table.get(key), str)}
+    times = {key: workspaces.sample_time(*reference) for key, reference in named.items() if reference}
+    if any(times.values()) and (len(times) < 2 or times["A"] != times["B"]):
+        raise lk.FileFormatError(
+            "only one of A and B comes from a file with that sample time; "
+            "state dt in the spec if both are discrete, or dt = 0 if both are continuous"
+        )
+    return times.get("A")
+
+
+def _controller(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    table = with_standard_keys(table, CONTROLLER_KEYS)
+    return {
+        key: (_durations if key in ("tf", "dt") else _matrix)(value, key, folder)
+        for key, value in table.items()
+    }
 
 
 def stack_value(key: str, value: Any, plant: DelayProblem, folder: Path) -> Any:
@@ -56,14 +79,11 @@ def _reference(text: str, key: str, folder: Path) -> tuple[Path, str] | None:
     return (folder / file, name) if file.lower().endswith(matrices.SUFFIXES) else None
 
 
-def _matrix(value: Any, key: str, folder: Path, is_plant: bool = False) -> Any:
+def _matrix(value: Any, key: str, folder: Path) -> Any:
     if not isinstance(value, str):
         return value
     if reference := _reference(value, key, folder):
-        matrix = matrices.load_matrix(*reference)
-        if is_plant:
-            workspaces.require_continuous(*reference)
-        return matrix
+        return matrices.load_matrix(*reference)
     if value.lower().endswith(matrices.TEXT_SUFFIXES):
         return matrices.read_csv_matrix(folder / value)
     if re.match(r"\s*[-+\[.\d]", value):

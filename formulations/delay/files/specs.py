@@ -16,12 +16,12 @@ from formulations.delay.files import matrices
 from formulations.delay.files.exports import is_export, read_export
 from formulations.delay.files.spec_keys import PROBLEM_KEYS, SPEC_KEYS, with_standard_keys
 from formulations.delay.files.spec_trace import fitted_to, spec_trace
-from formulations.delay.files.spec_values import STACKS, plain_value, stack_value
+from formulations.delay.files.spec_values import STACKS, plain_value, sample_time_in_files, stack_value
 from formulations.delay.files.text import read_table
 from formulations.delay.files.versions import RESULT_FORMAT, RESULT_VERSION, SPEC_VERSION, require_version
-from formulations.delay.files.workspaces import one_matrix_a_mode, read_workspace
+from formulations.delay.files.workspaces import one_matrix_a_mode, read_workspace, require_discrete_look
 from formulations.delay.network.trace import DelayTrace
-from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.loop import GAINS, DelayProblem, require_no_feedthrough
 
 EXAMPLES = ("dc-motor", "dc-motor-markov", "nine-bus", "nine-bus-3")
 _FAR_ABOVE = 50  # time constants
@@ -89,7 +89,7 @@ def saved_problem(table: dict[str, Any]) -> DelayProblem:
     if not isinstance(table.get("problem"), dict):
         raise lk.FileFormatError("the result has no problem")
     values = with_standard_keys(table["problem"], PROBLEM_KEYS)
-    return _problem(values | {key: table[key] for key in STACKS if table.get(key) is not None})
+    return _problem(values | {key: table[key] for key in GAINS if table.get(key) is not None})
 
 
 def _problem(values: dict[str, Any], without: tuple[str, ...] = ()) -> DelayProblem:
@@ -114,12 +114,19 @@ def _from_table(table: dict[str, Any], folder: Path) -> tuple[DelayProblem, Dela
     version = {key.lower(): value for key, value in table.items()}
     require_version(version, "spec", SPEC_VERSION, default=SPEC_VERSION)
     table = with_standard_keys(table, SPEC_KEYS)
-    values = {key: plain_value(key, value, folder) for key, value in table.items()}
+    has_controller = str(table.get("controller") or "supervisor").lower() != "supervisor"
+    unread = () if has_controller else ("C", "D")  # a supervisor's feedback is on the state
+    values = {
+        key: value if key in unread else plain_value(key, value, folder) for key, value in table.items()
+    }
+    if has_controller and "D" in values:
+        require_no_feedthrough(values["D"])
+    if not values.keys() & {"dt", "Ts"} and (seconds := sample_time_in_files(table, folder)):
+        require_discrete_look(values["A"], seconds)
+        values["dt"] = seconds
     plant = _problem({key: values.get(key) for key in ("A", "B", "delays", "period")})
     stacks = {key: stack_value(key, table[key], plant, folder) for key in STACKS if key in table}
     problem = _problem(values | stacks)
-    if "C" in table:
-        warnings.warn("C is ignored: the gains act on the whole state, which must be measured", stacklevel=2)
     trace = spec_trace(table, folder)
     return (problem, None) if trace is None else (fitted_to(trace, problem, table), trace)
 

@@ -22,6 +22,7 @@ class _Rule(NamedTuple):
 
 _RULES = {
     "mu": _Rule(1e-9),
+    "buffer_ticks": _Rule(0.0),
     "min_dwell_time": _Rule(1e-9, safe=1),
     "decay_rate": _Rule(1e-9, safe=-1),
     "max_delay": _Rule(1e-9, safe=-1),
@@ -45,6 +46,8 @@ def misstatement(result: DelayResult, table: dict[str, Any]) -> str:
         derived = result.problem.mu if key == "mu" else getattr(result, key)
         if not _follows(key, table[key], derived, result):
             return f"the file states {key} = {table[key]}, but its problem and certificate give {derived}"
+    if "default_weights" in table and table["default_weights"] != result.summary().get("default_weights"):
+        return "the file states other default weights than its problem has"
     stated, derived = table.get("assumptions"), result.assumptions
     if table["version"] < _FIRST_WITH_PROVED_FIGURES:  # it may lack the sentences that came later
         if stated is None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import lmikit as lk
 
-SPEC_VERSION = 2
+SPEC_VERSION = 3
 RESULT_FORMAT = "lmikit-delay-result"
 RESULT_VERSION = 3
 

@@ -10,13 +10,14 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.files.matrices import read_arrays, variable_names
-from formulations.inputs import as_array
+from formulations.inputs import as_array, as_square
 
 SAMPLE_TIMES = ("ts", "t_s", "dt", "tsample", "t_sample", "sampletime", "sample_time", "sampling_time")
 # A workspace may hold anything, such as the Q and R of an LQR. So this list does not grow with the spec's.
 _KEYS = ("A", "B", "delays", "mu", "dwell_time", "chatter_bound", "rates", "gains")
 _NUMBERS = ("mu", "dwell_time", "chatter_bound")
 _ONLY_BY_REFERENCE = ("period", "max_losses", "input_gains", "uncertainty")
+_LARGEST_DISCRETE_POLE = 2.0
 
 
 def read_workspace(path: Path) -> dict[str, Any]:
@@ -29,7 +30,6 @@ def read_workspace(path: Path) -> dict[str, Any]:
         alike = [name for name in names if name.lower() == key.lower()]
         if len(alike) == 1:
             found[key] = alike[0]
-    require_continuous(path, "A")
     near = [name for name in names if name.lower() in ("dwell_time", "gains") and name.lower() not in names]
     if unread := [name for name in names if name in _ONLY_BY_REFERENCE] + near:
         warnings.warn(
@@ -42,26 +42,39 @@ def read_workspace(path: Path) -> dict[str, Any]:
         found.pop("K", None)
         arrays = read_arrays(path, list(found.values()))
     values = {key: arrays[name] for key, name in found.items()}
+    if seconds := sample_time(path, "A"):
+        values["dt"] = seconds
+        if "A" in values:
+            require_discrete_look(values["A"], seconds)
     # MATLAB stores a number as a 1×1 matrix.
     return values | {
         key: np.asarray(values[key]).item() for key in _NUMBERS if np.size(values.get(key, ())) == 1
     }
 
 
-def require_continuous(path: Path, variable: str) -> None:
-    """Refuse a plant's matrix from a file with a sample time, unless names mark it as the continuous one."""
+def sample_time(path: Path, variable: str) -> float | None:
+    """Of a plant's matrix: the one that its file holds, unless names mark the matrix as continuous."""
     names = variable_names(path)
     for name, value in read_arrays(path, [name for name in names if name.lower() in SAMPLE_TIMES]).items():
         if np.size(value) != 1 or np.asarray(value).dtype.kind not in "iuf" or np.asarray(value).item() == 0:
             continue
-        fact = f"{path} has the sample time {name} = {np.asarray(value).item():g}"
+        seconds = float(np.asarray(value).item())
+        fact = f"{path} has the sample time {name} = {seconds:g}"
         is_marked = variable.lower().replace("_", "") in ("ac", "bc", "acont", "bcont")
         if not is_marked and not (variable in ("A", "B") and {"Ad", "A_d"} & set(names)):
-            raise lk.FileFormatError(
-                f"{fact}, so its plant seems to be in discrete time; these conditions need a continuous-time "
-                f"model. Convert it with d2c or, if it is continuous, save it without {name}"
-            )
+            return seconds
         warnings.warn(f"{fact}; {variable} is taken as a continuous-time matrix, by its name", stacklevel=2)
+    return None
+
+
+def require_discrete_look(A: Any, seconds: float) -> None:
+    """A workspace's sample time may be the controller's, beside a continuous plant."""
+    poles = np.linalg.eigvals(as_square(A, "A"))
+    if abs(poles).max() > _LARGEST_DISCRETE_POLE or poles.real.max() <= 0:
+        raise lk.FileFormatError(
+            f"the plant's file has a sample time of {seconds:g} s, but the poles of A look like those of a "
+            "continuous-time model. In a TOML or JSON spec, state dt = 0 if it is one, or else its dt"
+        )
 
 
 def one_matrix_a_mode(value: Any, name: str, shape: tuple[int, int, int], path: Path) -> np.ndarray:

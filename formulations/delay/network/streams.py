@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.delay.network.trace import DelayTrace
+from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.packets import Packets
 
 _SAME_SPACING = 0.1  # relative
@@ -40,3 +41,19 @@ def replayed(trace: DelayTrace, packets: Packets, duration: float) -> PacketStre
     latencies, hit = trace.at(sent), sent.searchsorted(lost)
     latencies[hit[hit < len(sent)]] = np.nan
     return PacketStream(sent, latencies)
+
+
+def tick_numbers(sent: np.ndarray, period: float) -> np.ndarray:
+    """For times about a period apart. They are counted gap by gap, so a log's clock may drift a little."""
+    return np.append(0, np.maximum(np.round(np.diff(sent) / period), 1).cumsum()).astype(int)
+
+
+def unused_in_a_row(trace: DelayTrace, problem: DelayProblem, own_packets: bool = False) -> int:
+    """The most samples in a row that a buffer would miss, by a log: lost, late or never sent."""
+    assert problem.packets is not None
+    sent = np.concatenate([trace.times, trace.lost_times])
+    is_used = np.append(trace.delays <= problem.ticks.longest_latency, np.zeros(trace.lost, bool))
+    order, numbers = np.argsort(sent, kind="stable"), np.arange(len(sent))
+    if own_packets or has_spacing_of(trace, problem.packets):
+        numbers = tick_numbers(sent[order], problem.period)
+    return int(np.diff(np.r_[-1, numbers[is_used[order]], numbers[-1] + 1]).max()) - 1

@@ -27,8 +27,8 @@ THE_PREDICTOR = 'controller = "predictor", which makes up for the latency'
 GAINS = ("gains", "input_gains", "observer_gain")  # what a design finds
 _MOST_LOSSES = 10**6
 _LAW_KEYS = ("mu", "dwell_time", "chatter_bound", "rates")
-_NOISE_KEYS = ("process_noise", "sensor_noise")
-_PREDICTOR_KEYS = ("observer_gain", "input_limit", "reject_disturbance", "command_delay", "command_losses")
+NOISE_KEYS = ("process_noise", "sensor_noise")
+PREDICTOR_KEYS = ("observer_gain", "input_limit", "reject_disturbance", "command_delay", "command_losses")
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,9 +203,7 @@ class DelayProblem:
             )
 
     def _check_supervisor(self) -> None:
-        self._refuse(
-            (*_NOISE_KEYS, *_PREDICTOR_KEYS), 'belongs to the predictor; add controller = "predictor"'
-        )
+        self._refuse((*NOISE_KEYS, *PREDICTOR_KEYS), 'belongs to the predictor; add controller = "predictor"')
         if self.C is not None:
             warnings.warn(C_IS_IGNORED, stacklevel=4)
             self._set(C=None)
@@ -225,7 +223,7 @@ class DelayProblem:
         self._set(period=longest, C=C, controller=controller, delays=self.delays[[0, -1]])
         self._refuse(("input_gains",), "belongs to the supervisor; remove it")
         if not self.is_predictor:
-            self._refuse(("gains", *_PREDICTOR_KEYS), "belongs to the predictor, not to your own controller")
+            self._refuse(("gains", *PREDICTOR_KEYS), "belongs to the predictor, not to your own controller")
         if law := [key for key in _LAW_KEYS if getattr(self, key) is not None]:
             warnings.warn(f"{law[0]} is ignored: behind a buffer, the delay may vary at will", stacklevel=4)
             self._set(**dict.fromkeys(law))

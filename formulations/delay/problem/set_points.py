@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lmikit as lk
+from formulations.delay.problem.loop import DelayProblem
 from formulations.inputs import as_matrix
 
 MISS_ALLOWED = 1e-6  # of a set-point's size
@@ -35,6 +36,19 @@ class Rest(NamedTuple):
                 f"these outputs. The nearest that can be held is {_listed(nearest)}"
             )
         return r
+
+
+def holdable(problem: DelayProblem, reference: Any, disturbance: np.ndarray) -> np.ndarray:
+    """The set-point as an array, or an error if no constant input within the limit holds it."""
+    rest = rest_of(problem.A, problem.B, problem.C)
+    r = rest.held(reference)
+    needed = rest.input @ r - disturbance
+    if problem.input_limit is not None and (abs(needed) > problem.input_limit).any():
+        raise lk.LmiError(
+            f"the set-point {_listed(r)} cannot be held: it takes a constant input of {_listed(needed)}, "
+            f"and input_limit is {_listed(problem.input_limit)}"
+        )
+    return r
 
 
 def as_set_point(reference: Any, outputs: int) -> np.ndarray:

@@ -22,6 +22,11 @@ class Ticks(NamedTuple):
         """D: the ticks from a sample to the first input that depends on it."""
         return self.wait + self.lead
 
+    @property
+    def longest_latency(self) -> float:
+        """Of a sample that is still used."""
+        return (self.wait + _SLACK) * self.period
+
 
 def ticks_in(latency: float, period: float) -> int:
     """The first tick by which a packet with this latency has arrived."""

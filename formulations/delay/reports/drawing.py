@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 6000  # of a line; a screen has fewer columns
 _MOST_JUMPS = 400  # of a staircase, before it turns into a smear
 _BINS = 250
+MARKS: dict[str, Any] = {"linestyle": "", "color": "C3", "markersize": 5}
 
 
 def time_axes(ax: Axes | None) -> Axes:
@@ -69,14 +70,28 @@ def draw_staircase(ax: Axes, times: np.ndarray, values: np.ndarray) -> None:
     ax.use_sticky_edges = False
 
 
-def draw_delays(ax: Axes, times: np.ndarray, delays: np.ndarray, bounds: np.ndarray) -> float:
+def draw_delays(
+    ax: Axes, times: np.ndarray, delays: np.ndarray, bounds: np.ndarray, label: str = "mode bounds"
+) -> float:
     """With the modes' bounds. Gives the factor from seconds to the axis's unit."""
     scale, unit = (1e3, "ms") if max(bounds.max(initial=0.0), np.median(delays)) < 1 else (1.0, "s")
     draw_staircase(ax, times, scale * delays)
-    for k, bound in enumerate(bounds):
-        ax.axhline(scale * bound, color="0.3", linestyle=":", linewidth=1, label=None if k else "mode bounds")
+    draw_levels(ax, scale * bounds, label)
     ax.set_ylabel(f"delay ({unit})")
     return scale
+
+
+def draw_levels(ax: Axes, levels: np.ndarray, label: str) -> None:
+    for k, level in enumerate(levels):
+        ax.axhline(level, color="0.3", linestyle=":", linewidth=1, label=None if k else label)
+
+
+def draw_losses(ax: Axes, times: np.ndarray, label: str) -> None:
+    """As marks along the top."""
+    if len(times):
+        top, along = np.full(len(times), 0.98), ax.get_xaxis_transform()
+        draw_line(ax, times, top, marker="|", transform=along, label=f"{len(times):,} {label}", **MARKS)
+    ax.margins(y=0.08)
 
 
 def finish(figure: Figure, path: str | os.PathLike[str] | None, title: str) -> Figure:

@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+import lmikit as lk
 from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.modes import delay_bounds, modes_of
 from formulations.delay.reports.drawing import (
+    MARKS,
     draw_delays,
+    draw_levels,
     draw_line,
+    draw_losses,
     draw_staircase,
     finish,
     legend_above,
@@ -23,13 +27,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LETTERS = {"state": "x", "input": "u", "output": "y"}
 _MOST_LABELS = 10
 _DIED_OUT = 1e-6  # of the first |x|
 _DECADES_SHOWN = 16  # below the start; a long run would otherwise squeeze the transient into a sliver
 
 
 def plot_delay(simulation: Simulation, ax: Axes | None = None) -> Axes:
-    """Plot the delay, with the modes' bounds.
+    """Plot the delay, with the modes' bounds, or with a buffer's length and the samples that it missed.
 
     Parameters
     ----------
@@ -43,7 +48,13 @@ def plot_delay(simulation: Simulation, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     ax = time_axes(ax)
-    draw_delays(ax, simulation.times, simulation.delays, simulation.problem.delays)
+    problem = simulation.problem
+    if simulation.lost_times is None:
+        draw_delays(ax, simulation.times, simulation.delays, problem.delays)
+    else:
+        waited = np.array([problem.ticks.wait * problem.period])
+        draw_delays(ax, simulation.times, simulation.delays, waited, "the buffer's length")
+        draw_losses(ax, simulation.lost_times, "lost or late")
     legend_above(ax, columns=3)
     return ax
 
@@ -106,14 +117,46 @@ def plot_input(simulation: Simulation, single: Simulation | None = None, ax: Axe
     return _plot_signals(time_axes(ax), "input", simulation, single)
 
 
+def plot_outputs(simulation: Simulation, single: Simulation | None = None, ax: Axes | None = None) -> Axes:
+    """Plot the measured outputs of a loop with a `controller`, and their set-point.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        Its first run is drawn.
+    single : Simulation, optional
+        The same run under another controller, which is drawn dashed.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if simulation.outputs is None:
+        raise lk.LmiError("a supervisor measures the whole state; use plot_states")
+    return _plot_signals(time_axes(ax), "output", simulation, single)
+
+
+def _names(simulation: Simulation) -> tuple[str, str]:
+    """Of a run's controller, and of the one beside it."""
+    if simulation.problem.controller is None:
+        return "supervisory", "single gain"
+    return "predictor" if simulation.problem.is_predictor else "your controller", "the other"
+
+
 def _plot_signals(ax: Axes, kind: str, simulation: Simulation, single: Simulation | None) -> Axes:
-    letter, style = ("x", "default") if kind == "state" else ("u", "steps-post")
+    letter, style = _LETTERS[kind], "steps-post" if kind == "input" else "default"
     signals = getattr(simulation, f"{kind}s").T
     for k, values in enumerate(signals):
         label = f"${letter}_{{{k + 1}}}$" if len(signals) <= _MOST_LABELS else None
         line = draw_line(ax, simulation.times, values, linewidth=1.2, label=label, drawstyle=style)
         if single is not None:
-            theirs = getattr(single, f"{kind}s")[:, k]
+            theirs = (
+                single.states @ simulation.problem.C[k]
+                if kind == "output"
+                else getattr(single, f"{kind}s")[:, k]
+            )
             draw_line(
                 ax,
                 single.times,
@@ -124,8 +167,12 @@ def _plot_signals(ax: Axes, kind: str, simulation: Simulation, single: Simulatio
                 drawstyle=style,
             )
     if single is not None:
-        ax.plot([], [], color="0.3", label="supervisory")
-        ax.plot([], [], color="0.3", linestyle="--", label="single gain")
+        ax.plot([], [], color="0.3", label=_names(simulation)[0])
+        ax.plot([], [], color="0.3", linestyle="--", label=_names(simulation)[1])
+    if kind == "output" and simulation.reference is not None:
+        draw_levels(ax, simulation.reference, "set-point")
+    if kind == "input" and (limit := simulation.problem.input_limit) is not None:
+        draw_levels(ax, np.r_[limit, -limit], "limit")
     ax.set_ylabel(kind)
     legend_above(ax, columns=5)
     return ax
@@ -149,8 +196,8 @@ def plot_decay(simulation: Simulation, single: Simulation | None = None, ax: Axe
     """
     ax = time_axes(ax)
     for run, label, color, style in (
-        (simulation, "supervisory", "C0", "-"),
-        (single, "single gain", "C1", "--"),
+        (simulation, _names(simulation)[0], "C0", "-"),
+        (single, _names(simulation)[1], "C1", "--"),
     ):
         if run is None:
             continue
@@ -176,10 +223,12 @@ def plot_simulation(
 ) -> Figure:
     """Plot the delay, the mode, the input, the states and their decay on one figure.
 
+    A `controller` has no mode. If a set-point, a disturbance or noise drives it, the outputs replace the decay.
+
     Parameters
     ----------
     simulation : Simulation
-        The supervisor's run.
+        The run to draw.
     single : Simulation, optional
         The same run under a single gain, from `resimulate`.
     path : str or path-like, optional
@@ -195,17 +244,23 @@ def plot_simulation(
 
     figure = Figure(figsize=(11, 7), layout="constrained")
     halves = figure.add_gridspec(1, 2)
-    network, response = halves[0].subgridspec(3, 1, height_ratios=(2, 1, 3)), halves[1].subgridspec(2, 1)
+    heights = (2, 1, 3) if simulation.problem.controller is None else (1, 1)
+    network, response = (
+        halves[0].subgridspec(len(heights), 1, height_ratios=heights),
+        halves[1].subgridspec(2, 1),
+    )
     delays = plot_delay(simulation, figure.add_subplot(network[0]))
     states = plot_states(simulation, single, figure.add_subplot(response[0]))
-    plot_mode(simulation, figure.add_subplot(network[1], sharex=delays))
-    plot_decay(simulation, single, figure.add_subplot(response[1], sharex=states))
-    plot_input(simulation, single, figure.add_subplot(network[2], sharex=states))
+    if simulation.problem.controller is None:
+        plot_mode(simulation, figure.add_subplot(network[1], sharex=delays))
+    plot_outcome = plot_outputs if simulation.is_driven else plot_decay
+    plot_outcome(simulation, single, figure.add_subplot(response[1], sharex=states))
+    plot_input(simulation, single, figure.add_subplot(network[-1], sharex=states))
     for ax in (delays, states):
         ax.set_xlabel("")
-    if (end := _end_of_transient(simulation, single)) < simulation.times[-1] / 3:
+    if not simulation.is_driven and (end := _end_of_transient(simulation, single)) < simulation.times[-1] / 3:
         states.set_xlim(0, end)
-        for ax in figure.axes[3:]:
+        for ax in figure.axes[-2:]:
             ax.set_xlabel("time (s), until the state has died out")
     return finish(figure, path, title)
 
@@ -248,22 +303,10 @@ def plot_trace(
     bounds = np.zeros(0) if bounds is None else delay_bounds(bounds, may_be_constant=True)
     times = trace.times - trace.times[0]
     scale = draw_delays(time_axes(ax), times, trace.delays, bounds)
-    marks: dict[str, Any] = {"linestyle": "", "color": "C3", "markersize": 5}
     if len(bounds) and (outside := modes_of(trace.delays, bounds) < 0).any():
         label = f"{outside.sum():,} outside"
-        draw_line(ax, times[outside], scale * trace.delays[outside], marker=".", label=label, **marks)
-    if trace.lost:
-        lost, top = trace.lost_times - trace.times[0], np.full(trace.lost, 0.98)
-        draw_line(
-            ax,
-            lost,
-            top,
-            marker="|",
-            transform=ax.get_xaxis_transform(),
-            label=f"{trace.lost:,} lost",
-            **marks,
-        )
-    ax.margins(y=0.08)
+        draw_line(ax, times[outside], scale * trace.delays[outside], marker=".", label=label, **MARKS)
+    draw_losses(ax, trace.lost_times - trace.times[0], "lost")
     legend_above(ax, columns=5)
     side.hist(scale * trace.delays, bins=40, orientation="horizontal", log=len(times) > 1000)
     side.set_xlabel("packets")

@@ -9,7 +9,7 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.network.markov_fit import can_test_fit, markov_misfit
-from formulations.delay.network.streams import has_spacing_of
+from formulations.delay.network.streams import has_spacing_of, unused_in_a_row
 from formulations.delay.network.trace import DelayTrace, least_chatter
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.problem.modes import modes_of
@@ -19,6 +19,7 @@ from formulations.delay.problem.switching import HARMFUL_BURST, burst_factor, ju
 from formulations.delay.results.result import DelayResult
 from formulations.delay.runtime.replay import replay
 
+_NO_JITTER, _HARMFUL_JITTER = 1e-3, 0.1  # of a period; a log's own stamps are rarely exact
 _GAP = 10  # usual spacings
 _HARMFUL_GROWTH = 10.0  # of |x|; one path of a true chain may well pass a bound on the mean by less
 
@@ -72,6 +73,9 @@ def covers(result: DelayResult, trace: DelayTrace, *, own_packets: bool = False)
         raise lk.LmiError(f"the result holds no guarantee that could cover a log: {result.reason}")
     problem, envelope = result.problem, result.envelope
     coverage = Coverage(overshoot=None if envelope is None else envelope.overshoot)
+    if problem.controller is not None:
+        _check_buffer(problem, trace, own_packets, coverage)
+        return coverage
     _check_range(problem, trace, coverage)
     _check_losses(problem, trace, coverage)
     if problem.packets is not None and (own_packets or has_spacing_of(trace, problem.packets)):
@@ -85,6 +89,36 @@ def covers(result: DelayResult, trace: DelayTrace, *, own_packets: bool = False)
     elif not result.certificate.shared and jump_factor(problem) > 1:
         _check_dwell_time(result, trace, trace.times[np.flatnonzero(np.diff(modes)) + 1], coverage)
     return coverage
+
+
+def _check_buffer(problem: DelayProblem, trace: DelayTrace, own_packets: bool, coverage: Coverage) -> None:
+    """A short latency does no harm, and a late sample counts as lost."""
+    ticks, packets = problem.ticks, problem.packets
+    assert packets is not None
+    late = np.count_nonzero(trace.delays > ticks.longest_latency)
+    beyond = f"{late} of {len(trace.delays)} delays exceed the buffer's {ticks.wait * ticks.period:g} s"
+    if (missed := unused_in_a_row(trace, problem, own_packets)) > ticks.max_losses:
+        coverage.faults.append(
+            f"losses: {missed} in a row are lost, late or not sent; max_losses is {ticks.max_losses}"
+        )
+    if own_packets or has_spacing_of(trace, packets):
+        gaps = np.diff(trace.times) / ticks.period
+        jitter = abs(gaps - np.maximum(gaps.round(), 1)).max()
+        if jitter > _NO_JITTER:
+            (coverage.faults if jitter > _HARMFUL_JITTER else coverage.notes).append(
+                f"period: the log's send times miss the tick by up to {jitter * ticks.period:.3g} s, "
+                "and the guarantee assumes that each sample is taken on its tick"
+            )
+        if late:
+            coverage.notes.append(f"{beyond}, and count as lost")
+    else:
+        _check_logging(problem, trace, coverage)
+        if late:  # a slow spell between two pings may cost any number of samples
+            coverage.faults.append(f"range: {beyond}; the log has up to {trace.delays.max():g} s")
+    if ticks.lead:
+        coverage.notes.append(
+            "the log is read as that of the samples; the link of the commands is not checked"
+        )
 
 
 def _check_range(problem: DelayProblem, trace: DelayTrace, coverage: Coverage) -> None:

@@ -31,6 +31,19 @@ class Paths(NamedTuple):
     modes: np.ndarray
     switches: np.ndarray  # so far
     in_range: bool
+    saturated: bool = False
+    lost_times: np.ndarray | None = None  # of the first run's samples that a buffer missed
+
+
+class Demands(NamedTuple):
+    """What a loop on ticks is put through: a set-point, a constant push on the input, and noise."""
+
+    reference: np.ndarray | None
+    disturbance: np.ndarray
+    noise_seed: int | None
+
+    def __bool__(self) -> bool:
+        return self.reference is not None or self.noise_seed is not None or bool(self.disturbance.any())
 
 
 def integrate_delays(
@@ -77,7 +90,7 @@ def integrate_packets(
         for done, (plant, stream) in enumerate(zip(plants, streams, strict=True)):
             loop = _PacketLoop(problem, held_plant(*plant)[0], stream)
             runs.append(loop.run(x0, times, lambda share, done=done: tick((done + share) / len(streams))))
-    *arrays, in_range = zip(*runs, strict=True)
+    *arrays, in_range, _, _ = zip(*runs, strict=True)
     states, inputs, delays, modes, switches = (np.stack(array, axis=1) for array in arrays)
     return Paths(states, inputs, delays, modes, switches, all(in_range))
 

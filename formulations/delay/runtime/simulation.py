@@ -15,7 +15,14 @@ from formulations.delay.network.trace import DelayTrace
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.results.result import DelayResult
 from formulations.delay.runtime.delay_patterns import Draw, draw_delays, draw_packets
-from formulations.delay.runtime.integration import Paths, Plants, Tick, integrate_delays, integrate_packets
+from formulations.delay.runtime.integration import (
+    Demands,
+    Paths,
+    Plants,
+    Tick,
+    integrate_delays,
+    integrate_packets,
+)
 from formulations.delay.runtime.supervisor import problem_with_gains
 from formulations.delay.runtime.time_grid import time_grid, usual_duration
 from formulations.inputs import as_count, as_matrix
@@ -29,6 +36,7 @@ class _Scenario(NamedTuple):
     plants: Plants
     network: np.ndarray | list[PacketStream]
     follows_law: bool
+    demands: Demands
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +57,12 @@ class Simulation:
         It is None with no certificate, or where the network is not one that it covers.
     bounds_all_runs : bool
         Whether `bound` holds for the root mean square. A dwell-time bound follows one run's switches.
+    outputs, reference : ndarray or None
+        With a `controller`: y = Cx in the first run, and its set-point if there is one.
+    lost_times : ndarray or None
+        With a `controller`: when the first run's lost and late samples were taken.
+    saturated : bool
+        Whether the input reached `input_limit` in any run. The guarantee does not cover that.
     """
 
     problem: DelayProblem
@@ -62,6 +76,22 @@ class Simulation:
     _all_delays: np.ndarray
     _scenario: _Scenario | None = None
     bounds_all_runs: bool = False
+    saturated: bool = False
+    lost_times: np.ndarray | None = None
+
+    @property
+    def outputs(self) -> np.ndarray | None:
+        with np.errstate(invalid="ignore"):
+            return None if self.problem.C is None else self.states @ self.problem.C.T
+
+    @property
+    def reference(self) -> np.ndarray | None:
+        return None if self._scenario is None else self._scenario.demands.reference
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether a set-point, a disturbance or noise keeps the state from decaying to zero."""
+        return self._scenario is not None and bool(self._scenario.demands)
 
     @property
     def delays(self) -> np.ndarray:
@@ -81,6 +111,8 @@ class Simulation:
         columns = {"time_s": self.times, "delay_s": self.delays, "mode": self.modes + 1}
         columns |= {f"x{k + 1}": values for k, values in enumerate(self.states.T)}
         columns |= {f"u{k + 1}": values for k, values in enumerate(self.inputs.T)}
+        if self.outputs is not None:
+            columns |= {f"y{k + 1}": values for k, values in enumerate(self.outputs.T)}
         if self.runs > 1:
             columns["mean_square"] = self.mean_square
         if self.bound is not None:
@@ -111,11 +143,15 @@ def simulate(
     step: float | None = None,
     runs: int = 1,
     seed: int = 0,
+    reference: Any = None,
+    disturbance: Any = None,
+    noise: bool = False,
     progress: Callable[[float], object] | None = None,
 ) -> Simulation:
     """Simulate the closed loop, from a past that is constant at `x0`.
 
-    With a `period`, a `Supervisor` runs on sampled, delayed, lost and reordered packets.
+    With a `period`, a `Supervisor` runs on sampled, delayed, lost and reordered packets. A `controller`
+    has no past: it starts at time 0, with an empty buffer.
 
     Parameters
     ----------
@@ -124,12 +160,16 @@ def simulate(
     delay : DelayTrace, float or {"dwell-time", "markov", "fast", "sawtooth"}, optional
         A log or its `window`, a constant in seconds, or a pattern. The default follows the switching law.
     x0 : array_like, optional
-        By default, ones.
+        By default, ones. With a `reference`, a `disturbance` or `noise`, zeros.
     duration, step : float, optional
         In seconds. With packets the integration is exact. Otherwise its error is of second order in the step
         for a constant delay, and a jump of the delay takes effect at the nearest step.
     runs, seed : int
         Monte Carlo runs, each with its own random network, and with `uncertainty` its own plant.
+    reference, disturbance : array_like, optional
+        For a `controller`: the set-point of the outputs, and a constant that is added to the input.
+    noise : bool
+        For a `controller`: adds the problem's `process_noise` and `sensor_noise`, or their defaults.
     progress : callable, optional
         Called now and then with the share of the work that is done.
 
@@ -140,7 +180,10 @@ def simulate(
     problem = problem_with_gains(source)
     result = source if isinstance(source, DelayResult) else None
     states, runs = len(problem.A), as_count(runs, "runs", 1)
-    start = np.ones(states) if x0 is None else as_matrix(np.ravel(x0), "x0", states, 1)[:, 0]
+    demands = _demands(problem, reference, disturbance, as_count(seed, "seed", 0) if noise else None)
+    start = (
+        np.full(states, float(not demands)) if x0 is None else as_matrix(np.ravel(x0), "x0", states, 1)[:, 0]
+    )
     if duration is None and isinstance(delay, DelayTrace):
         duration = delay.duration
     elif duration is None:
@@ -156,7 +199,7 @@ def simulate(
         network = [draw_packets(delay, draw) for draw in draws]
     plants = [_draw_plant(problem, generator) for generator in generators]
     follows_law = delay in (None, "markov", "fast", "sawtooth")
-    return _run(source, _Scenario(start, times, plants, network, follows_law), progress)
+    return _run(source, _Scenario(start, times, plants, network, follows_law, demands), progress)
 
 
 def resimulate(simulation: Simulation, source: DelayResult | DelayProblem) -> Simulation:
@@ -180,10 +223,23 @@ def resimulate(simulation: Simulation, source: DelayResult | DelayProblem) -> Si
         raise lk.LmiError(
             "the simulation must come from `simulate`, and both controllers have a period or neither"
         )
+    if problem.controller is not None and np.any(first.period != problem.period):
+        raise lk.LmiError("a controller on ticks can only take over a simulation with the same fixed period")
     plants = scenario.plants
     if not (np.array_equal(problem.A, first.A) and np.array_equal(problem.B, first.B)):
         plants = [(problem.A, problem.B)] * simulation.runs
     return _run(source, scenario._replace(plants=plants, follows_law=False), None)
+
+
+def _demands(problem: DelayProblem, reference: Any, disturbance: Any, noise_seed: int | None) -> Demands:
+    inputs = problem.B.shape[1]
+    push = np.zeros(inputs) if disturbance is None else np.ravel(disturbance)
+    push = as_matrix(push, "the disturbance (a number for each input)", inputs, 1)[:, 0]
+    if reference is not None and problem.controller is not None:
+        from formulations.delay.problem.set_points import holdable
+
+        reference = holdable(problem, reference, push)
+    return Demands(reference, push, noise_seed)
 
 
 def _draw_plant(problem: DelayProblem, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -201,10 +257,16 @@ def _holds_plants(problem: DelayProblem, plants: Plants) -> bool:
 
 
 def _run(source: DelayResult | DelayProblem, scenario: _Scenario, progress: Tick | None) -> Simulation:
-    problem, (x0, times, plants, network, _) = problem_with_gains(source), scenario
+    problem, (x0, times, plants, network, _, demands) = problem_with_gains(source), scenario
     tick = progress or (lambda share: None)
+    if demands and problem.controller is None:
+        raise lk.LmiError('a set-point, a disturbance and noise need a controller, such as "predictor"')
     with np.errstate(over="ignore", invalid="ignore"):  # an unstable loop is a result, not an error
-        if isinstance(network, list):
+        if isinstance(network, list) and problem.controller is not None:
+            from formulations.delay.runtime.ticks.integration import integrate_ticks
+
+            paths = integrate_ticks(problem, plants, x0, times, network, demands, tick)
+        elif isinstance(network, list):
             paths = integrate_packets(problem, plants, x0, times, network, tick)
         else:
             paths = integrate_delays(problem, plants, x0, times[1], network, tick)
@@ -222,6 +284,8 @@ def _run(source: DelayResult | DelayProblem, scenario: _Scenario, progress: Tick
         in_range=paths.in_range,
         bound=bound,
         bounds_all_runs=bounds_all_runs,
+        saturated=paths.saturated,
+        lost_times=paths.lost_times,
         _all_delays=paths.delays,
         _scenario=scenario,
     )

@@ -37,14 +37,15 @@ class Selection(NamedTuple):
 
 
 def problem_with_gains(source: DelayResult | DelayProblem) -> DelayProblem:
-    if isinstance(source, DelayResult) and source.gains is None:
+    if isinstance(source, DelayResult) and source.certificate is None:
         raise lk.LmiError(f"the result has no gains: {source.reason}")
     problem = source.problem if isinstance(source, DelayResult) else source
     if not isinstance(problem, DelayProblem):
         raise lk.LmiError(
             f"expected a DelayResult or a DelayProblem with gains, not a {type(source).__name__}"
         )
-    problem.require_gains()
+    if not problem.is_closed:
+        problem.require_gains()
     return problem
 
 
@@ -73,6 +74,7 @@ class Supervisor:
 
     def __init__(self, source: DelayResult | DelayProblem) -> None:
         self._problem = problem_with_gains(source)
+        self._problem.require_supervisor("Supervisor")
         if isinstance(source, DelayResult) and not source.is_guaranteed:
             warnings.warn(f"these gains have no guarantee: {source.reason}", stacklevel=2)
         self._edges = mode_edges(self._problem.delays).tolist()

@@ -9,6 +9,7 @@ import numpy as np
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.theory.roots import constant_delay_ceiling
 from formulations.inputs import as_number
 
 _MOST_NUMBERS = 200_000_000
@@ -19,7 +20,9 @@ _USUAL_STEPS = 200_000
 def usual_duration(problem: DelayProblem, alpha: float | None) -> float:
     """About eight time constants."""
     if alpha is None or alpha <= 0:
-        alpha = abs(_poles(problem).real.max())
+        alpha = abs(
+            _poles(problem).real.max() if problem.controller is None else constant_delay_ceiling(problem)
+        )
     return float(np.clip(8 / max(alpha, 1e-300), 10 * problem.longest_age, 1e4 * problem.longest_age))
 
 
@@ -48,4 +51,6 @@ def time_grid(problem: DelayProblem, duration: float, step: float | None, runs: 
 
 
 def _poles(problem: DelayProblem) -> np.ndarray:
+    if problem.gains is None:  # the user's own controller
+        return np.linalg.eigvals(problem.A)
     return np.linalg.eigvals(problem.A + problem.B @ problem.gains)

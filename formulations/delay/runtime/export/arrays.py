@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.delay.problem.loop import NOISE_KEYS, PREDICTOR_KEYS
 from formulations.delay.results.result import DelayResult
 
 
@@ -20,6 +21,14 @@ def _arrays(result: DelayResult, version: int) -> dict[str, np.ndarray]:
     values |= {
         name: getattr(problem, name) for name in ("mu", "dwell_time", "chatter_bound", "rates", "Q", "R")
     }
+    values["converted_from"] = problem.converted_from
+    if problem.is_predictor:
+        from formulations.delay.runtime.ticks.law import law_of
+
+        law = law_of(problem)
+        values |= {name: getattr(problem, name) for name in ("C", "period", *NOISE_KEYS, *PREDICTOR_KEYS)}
+        values |= {"observer_gain": law.L, "buffer_ticks": result.buffer_ticks}
+        values |= {"F": law.F, "G": law.G, "reference_gain": law.N}
     if isinstance(problem.uncertainty, dict):
         values |= {f"uncertainty_{name}": bound for name, bound in problem.uncertainty.items()}
     else:

@@ -16,15 +16,13 @@ from formulations.delay.runtime.packet_order import PACKETS_OF_A_RESTART, latenc
 def c_source(problem: DelayProblem, name: str, comment: list[str]) -> str:
     states, inputs = problem.B.shape
     values = {
-        "name": name,
-        "NAME": name.upper(),
-        "comment": "\n".join(f" * {line}".rstrip() for line in comment),
+        **heading(name, comment),
         "states": str(states),
         "inputs": str(inputs),
         "modes": str(problem.modes),
-        "edges": _numbers(mode_edges(problem.delays)),
-        "gains": _numbers(problem.gains),
-        "input_gains": _numbers(problem.previous_input_gains),
+        "edges": c_numbers(mode_edges(problem.delays)),
+        "gains": c_numbers(problem.gains),
+        "input_gains": c_numbers(problem.previous_input_gains),
         "packet_declarations": "",
         "packet_functions": "",
     }
@@ -40,20 +38,28 @@ def c_source(problem: DelayProblem, name: str, comment: list[str]) -> str:
         values |= {key: float(value).hex() for key, value in constants.items()}
         values["packets_of_a_restart"] = str(PACKETS_OF_A_RESTART)
         values["can_overtake"] = str(int(problem.can_overtake))
-        declarations, functions = _filled("packets", values).split("/* Definitions */\n")
+        declarations, functions = filled("packets.c", values).split("/* Definitions */\n")
         values |= {"packet_declarations": declarations, "packet_functions": functions}
-    return _filled("supervisor", values)
+    return filled("supervisor.c", values)
 
 
-def _filled(template: str, values: dict[str, str]) -> str:
-    return Template(Path(__file__).with_name(f"{template}.c.in").read_text()).substitute(values)
+def heading(name: str, comment: list[str]) -> dict[str, str]:
+    return {
+        "name": name,
+        "NAME": name.upper(),
+        "comment": "\n".join(f" * {line}".rstrip() for line in comment),
+    }
 
 
-def _numbers(array: np.ndarray, indent: str = "") -> str:
+def filled(template: str, values: dict[str, str]) -> str:
+    return Template(Path(__file__).with_name(f"{template}.in").read_text()).substitute(values)
+
+
+def c_numbers(array: np.ndarray, indent: str = "") -> str:
     """In hexadecimal, which C reads exactly, with the decimal value beside it."""
     inner = indent + "    "
     if array.ndim == 1:
         rows = [f"{inner}{value.hex()}, /* {value!r} */" for value in array.tolist()]
     else:
-        rows = [f"{inner}{_numbers(part, inner)}," for part in array]
+        rows = [f"{inner}{c_numbers(part, inner)}," for part in array]
     return "\n".join(["{", *rows, indent + "}"])
