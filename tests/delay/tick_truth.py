@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
 
-_SLICES = 16  # of a tick, for Simpson's rule
+_SLICES = 128  # of a tick, for Simpson's rule
 
 
 def sampled(A, B, seconds):
@@ -67,7 +67,7 @@ def corners(problem, most=16):
     model, box = np.hstack([problem.A, problem.B]), problem.error_box
     changes = [0 * model]
     if box is not None:
-        count = np.count_nonzero(box.radii)
+        count = int(np.count_nonzero(box.radii))
         sample = np.random.default_rng(0).choice([-1, 1], (most, count))
         for signs in product([-1, 1], repeat=count) if 2**count <= most else sample:
             changes.append(box.radii.copy())

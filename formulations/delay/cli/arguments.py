@@ -158,7 +158,8 @@ _COMMANDS = {
     ),
     "simulate": (
         "trajectories, as CSV or a plot",
-        f"spec --delay {_TRACE} --x0 --reference --disturbance --noise --start --duration --step --runs --seed --plot",
+        f"spec --delay {_TRACE} --x0 --reference --disturbance --noise "
+        "--start --duration --step --runs --seed --plot",
     ),
     "verify": (
         "check a saved certificate without a solver, and whether it covers a log",

@@ -16,7 +16,7 @@ CONTROLLER_KEYS = (*PID_GAINS, "tf", "A", "B", "C", "D", "dt")
 
 
 class Controller(NamedTuple):
-    """The next c, or its derivative, is Ac + Bs, and u = Cc + Ds. s is the last sample, less the set-point."""
+    """The next c, or its derivative, is Ac + Bs, and u = Cc + Ds. s is the last sample less its set-point."""
 
     A: np.ndarray
     B: np.ndarray

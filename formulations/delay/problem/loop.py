@@ -256,8 +256,8 @@ class DelayProblem:
         as_count(self.ticks.max_losses, "max_losses", 0, MOST_TICKS)
         if self.ticks.buffer > MOST_TICKS:
             raise lk.LmiError(
-                f"a latency of {self.ticks.buffer * self.period:g} s at a period of {self.period:g} s needs a "
-                f"buffer of {self.ticks.buffer:,} ticks, and more than {MOST_TICKS:,} are hardly meant; "
+                f"a latency of {self.ticks.buffer * self.period:g} s at a period of {self.period:g} s needs "
+                f"a buffer of {self.ticks.buffer:,} ticks, and more than {MOST_TICKS:,} are hardly meant; "
                 'times are in seconds, so write milliseconds as "20 ms", or choose a longer period'
             )
 

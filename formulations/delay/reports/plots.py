@@ -223,7 +223,7 @@ def plot_simulation(
 ) -> Figure:
     """Plot the delay, the mode, the input, the states and their decay on one figure.
 
-    A `controller` has no mode. If a set-point, a disturbance or noise drives it, the outputs replace the decay.
+    A `controller` has no mode. Under a set-point, a disturbance or noise, its outputs replace the decay.
 
     Parameters
     ----------

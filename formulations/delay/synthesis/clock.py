@@ -109,7 +109,9 @@ class Clock:
         if self.options.progress:
             self.options.progress(step)
 
-    def solve(self, model: lk.Model, size: ModelSize, is_optional: bool = False, **settings: Any) -> lk.Solution:
+    def solve(
+        self, model: lk.Model, size: ModelSize, is_optional: bool = False, **settings: Any
+    ) -> lk.Solution:
         """A solve that is no step of a search."""
         settings = self.admit(size, is_optional) | settings
         self.other_solves += 1

@@ -8,7 +8,7 @@ from typing import Any
 
 import lmikit as lk
 from formulations.delay.problem.discrete import warn_if_discrete
-from formulations.delay.problem.loop import GAINS, DelayProblem
+from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.results.result import DelayResult
 from formulations.delay.synthesis.clock import Clock
 from formulations.delay.synthesis.options import Options, Progress, Search, TimeScale
@@ -166,7 +166,7 @@ def _ask(kind: str, problem: DelayProblem, **settings: Any) -> DelayResult:
         warn_if_discrete(problem.A)
     options = Options(**settings)
     if kind == "design" or options.redesign:
-        problem = replace(problem, **dict.fromkeys(GAINS))
+        problem = replace(problem, gains=None, input_gains=None, observer_gain=None)
     _require_sense(kind, problem, options)
     return answer(Question(kind, problem, options, Clock(options)))
 

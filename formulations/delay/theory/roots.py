@@ -142,7 +142,7 @@ def constant_delay_ceiling(problem: DelayProblem) -> float:
     Parameters
     ----------
     problem : DelayProblem
-        With `gains`, or your own `controller`. With a `period`, the period and the losses are held constant too.
+        With `gains`, or your own `controller`. Any period and losses are held constant too.
 
     Returns
     -------

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections import deque
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -123,8 +121,9 @@ def as_values(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
 
 def _as_tick(tick: Any) -> int | None:
     """None for one that is not finite, or absurdly large."""
-    if isinstance(tick, Real) and not -LARGEST_TICK <= tick <= LARGEST_TICK:
-        return None
-    if not isinstance(tick, Real) or tick != math.floor(tick):
-        raise lk.LmiError(f"a tick is a whole number of periods, not {tick!r}")
-    return math.floor(tick)
+    if isinstance(tick, int | float | np.integer | np.floating):
+        if not -LARGEST_TICK <= tick <= LARGEST_TICK:
+            return None
+        if tick == int(tick):
+            return int(tick)
+    raise lk.LmiError(f"a tick is a whole number of periods, not {tick!r}")

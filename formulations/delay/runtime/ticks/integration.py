@@ -34,17 +34,20 @@ def integrate_ticks(
     report: Tick,
 ) -> Paths:
     """The controller starts at tick 0, knowing nothing. The delay is the latency of the newest sample."""
-    runs, numbers = [], np.floor(times / problem.period + 1e-9).astype(int)
-    with warnings.catch_warnings(action="ignore", category=DelayOutOfRange):  # `in_range` says it
-        for done, (plant, stream) in enumerate(zip(plants, streams, strict=True)):
-            latencies = _latencies(stream, problem.period, numbers[-1] + 1)
-            loop = _TickLoop(problem, plant, demands, done)
-            signals = loop.run(
-                x0, times, numbers, latencies, lambda share, k=done: report((k + share) / len(plants))
-            )
-            arrived = np.maximum.accumulate(np.where(np.isnan(latencies), 0, np.arange(len(latencies))))
-            missed = problem.period * np.flatnonzero(~(latencies <= problem.ticks.longest_latency))
-            runs.append((signals, latencies[arrived[numbers]], loop.in_range, loop.saturated, missed))
+    runs: list[tuple[np.ndarray, np.ndarray, bool, bool, np.ndarray]] = []
+    numbers = np.floor(times / problem.period + 1e-9).astype(int)
+
+    def report_run(share: float) -> None:
+        report((len(runs) + share) / len(plants))
+
+    for plant, stream in zip(plants, streams, strict=True):
+        latencies = _latencies(stream, problem.period, numbers[-1] + 1)
+        loop = _TickLoop(problem, plant, demands, len(runs))
+        with warnings.catch_warnings(action="ignore", category=DelayOutOfRange):  # `in_range` says it
+            signals = loop.run(x0, times, numbers, latencies, report_run)
+        arrived = np.maximum.accumulate(np.where(np.isnan(latencies), 0, np.arange(len(latencies))))
+        missed = problem.period * np.flatnonzero(~(latencies <= problem.ticks.longest_latency))
+        runs.append((signals, latencies[arrived[numbers]], loop.in_range, loop.saturated, missed))
     paths, delays, in_range, saturated, lost_times = zip(*runs, strict=True)
     states, inputs = np.split(np.stack(paths, axis=1), [len(x0)], axis=2)
     modes = np.zeros(states.shape[:2], int)

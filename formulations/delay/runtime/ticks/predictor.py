@@ -120,7 +120,7 @@ class Predictor(Buffer):
 
 
 class Actuator(Buffer):
-    """Applies the commands of a remote `Predictor`, each at its own tick. If one is missing, it holds the last.
+    """Applies the commands of a remote `Predictor`, each at its tick. If one is missing, the last stays.
 
     Parameters
     ----------

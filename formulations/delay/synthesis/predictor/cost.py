@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +10,24 @@ import numpy as np
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.results.findings import Claim
 from formulations.delay.synthesis.clock import Clock
-from formulations.delay.synthesis.predictor.guesses import Guess, lyapunov, positive_sizes
+from formulations.delay.synthesis.predictor.guesses import Guess, positive_sizes
 from formulations.delay.synthesis.predictor.models import model_size, solve
 from formulations.delay.synthesis.predictor.rate import prove_rate
 from formulations.delay.synthesis.predictor.trials import Trial, attempt
-from formulations.delay.theory.algebra import FLOATS, Scalar, Unknowns, slots, square
+from formulations.delay.theory.algebra import BALLS, FLOATS, Scalar, Unknowns, slots, square
 from formulations.delay.theory.certificate import CostBound, check_cost, tick_certificate
 from formulations.delay.theory.predictor.conditions import Inequality, Noise
+from formulations.delay.theory.predictor.equations import lyapunov, refined_lyapunov
 from formulations.delay.theory.predictor.loops import HeldPlant, closed_loop, held_plant
-from formulations.delay.theory.predictor.separation import separated_inequalities, stage_weight
+from formulations.delay.theory.predictor.separation import (
+    regulator_inequality,
+    separated_inequalities,
+    stage_weight,
+)
 from formulations.delay.theory.predictor.steady import rhythms
 
-_RETREATS = (1e-9, 1e-6)  # from the regulator's own X, to leave room for round-off
+_FRAMES = 2  # a solve in poor units may miss what the next one, in the units of its answer, finds
+_RETREATS = np.geomspace(1e-16, 1e-2, 8)  # from the regulator's own X, to leave room for round-off
 _NEAR_OPTIMAL = 1.01  # S over its least value
 
 
@@ -48,38 +55,42 @@ def cost_trial(clock: Clock, problem: DelayProblem) -> Trial | None:
 
 
 def _by_separation(clock: Clock, problem: DelayProblem) -> tuple[CostBound | None, bool]:
-    plant = held_plant(problem, FLOATS)
-    size, guess = model_size(problem, problem.estimates), _covariances(problem, plant)
+    """The bound, and whether K is about optimal, so that the other theorem cannot do better."""
+    plant, size = held_plant(problem, FLOATS), model_size(problem, problem.estimates)
+    regulator, excess = min(_regulators(problem, plant), key=lambda found: found[1], default=({}, np.inf))
 
     def statement(unknowns: Unknowns, cost: Scalar) -> dict[str, Inequality]:
         return separated_inequalities(problem, plant, unknowns, FLOATS, cost)
 
-    for share in _RETREATS:
-        regulator, is_tight = _regulator(problem, plant, share)
-        if solved := solve(clock, size, statement, guess | regulator, None, known=tuple(regulator)):
-            bound, guess = (
-                CostBound(solved.value, tick_certificate("separation", solved.matrices, len(problem.A))),
-                solved.next_guess,
-            )
+    guess = _covariances(problem, plant) | regulator
+    for _ in range(_FRAMES if regulator else 0):
+        if solved := solve(clock, size, statement, guess, None, known=tuple(regulator)):
+            bound = CostBound(solved.value, tick_certificate("separation", solved.matrices, len(problem.A)))
             if check_cost(problem, bound):
-                return bound, is_tight
+                return bound, excess < _NEAR_OPTIMAL
+            guess = solved.next_guess
     return None, False
 
 
-def _regulator(problem: DelayProblem, plant: HeldPlant, share: float) -> tuple[Guess, bool]:
-    """X and S for the problem's K, and whether that K is about optimal."""
-    (x, u), K = slots(*problem.B.shape), problem.predictor_gains()[0]
-    closing, stage = x.T + u.T @ K, stage_weight(plant, *problem.weights[:2], FLOATS)
+def _regulators(problem: DelayProblem, plant: HeldPlant) -> Iterator[tuple[Guess, float]]:
+    """Each X and S that is proved for the problem's K, with the factor by which S exceeds its least value."""
+    (x, u), K, (Q, R, _, _) = slots(*problem.B.shape), problem.predictor_gains()[0], problem.weights
+    enclosed = held_plant(problem, BALLS)
+    stage = stage_weight(enclosed, Q, R, BALLS)
+    closing = x.T + u.T @ K
     closed = x @ plant.step @ closing
-    X = lyapunov(closed, square(closing, stage))
-    spare = np.diag(share * positive_sizes(square(abs(closed), abs(X)) + abs(X)))
-    X = X + lyapunov(closed, spare)
-    ahead = stage + square(x @ plant.step, X)
-    least = square(u.T, ahead)
-    # Half of the spare weight pays for the term that couples x and u − Kx.
-    S = least + 1e-6 * np.diag(least.diagonal()) + square(closing.T @ ahead @ u.T, 2 * np.linalg.inv(spare))
-    is_tight = np.linalg.eigvals(np.linalg.solve(least, S)).real.max() < _NEAR_OPTIMAL
-    return {"X": X, "S": (S + S.T) / 2}, bool(is_tight)
+    own = refined_lyapunov(x @ enclosed.step @ closing, square(closing, stage))
+    for share in _RETREATS:
+        spare = np.diag(share * positive_sizes(square(abs(closed), abs(own)) + abs(own)))
+        X = own + lyapunov(closed, spare)
+        ahead = stage + square(x @ enclosed.step, X)
+        least, coupling = square(u.T, ahead).midpoint(), (closing.T @ ahead @ u.T).midpoint()
+        # Half of the spare weight pays for the term that couples x and u − Kx.
+        S = least + 1e-6 * np.diag(least.diagonal()) + square(coupling, 2 * np.linalg.inv(spare))
+        S = (S + S.T) / 2
+        inequality = regulator_inequality(enclosed, stage, *map(BALLS.number, (K, X, S)))
+        if inequality.slack.is_positive_definite():
+            yield {"X": X, "S": S}, np.linalg.eigvals(np.linalg.solve(least, S)).real.max()
 
 
 def _covariances(problem: DelayProblem, plant: HeldPlant) -> Guess:

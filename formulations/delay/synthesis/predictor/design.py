@@ -13,7 +13,7 @@ from formulations.delay.synthesis.predictor.improving import improved
 from formulations.delay.synthesis.predictor.models import model_size
 from formulations.delay.synthesis.predictor.rate import best_rate, climb, prove_rate
 from formulations.delay.synthesis.predictor.starts import Riccati
-from formulations.delay.synthesis.predictor.trials import Trial, horizon
+from formulations.delay.synthesis.predictor.trials import Trial, flat_gains, horizon
 from formulations.delay.synthesis.protocol import Question
 from formulations.delay.theory.predictor.steady import steady_ceiling
 
@@ -37,14 +37,11 @@ def fastest_gains(question: Question) -> Iterator[Finding]:
 
 def gains_for_rate(question: Question, alpha: float) -> Stream[Claim | None]:
     """The gentlest gains that are found for this rate."""
-    riccati, starts = Riccati(question.problem, question.options.max_gain), []
+    riccati, tried = Riccati(question.problem, question.options.max_gain), np.zeros(0)
+    starts: list[DelayProblem | None] = []
     for headroom in _HEADROOM if alpha > 0 else (0.0,):
         start = riccati.at_least(headroom * alpha)
-        if start is None or (
-            starts
-            and np.array_equal(start.gains, starts[-1].gains)
-            and np.array_equal(start.observer_gain, starts[-1].observer_gain)
-        ):
+        if start is None or np.array_equal(tried, tried := flat_gains(start)):
             continue
         if claim := prove_rate(question.clock, start, alpha):
             yield claim

@@ -2,28 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import FLOATS, diagonal_of, square
 from formulations.delay.theory.balancing import balance
+from formulations.delay.theory.predictor.equations import lyapunov
 from formulations.delay.theory.predictor.loops import HeldPlant, Loop, closed_loop, held_plant
 from formulations.delay.theory.predictor.steady import rhythms, slowest_decay
 
 Guess = dict[str, np.ndarray]  # positive definite, by the unknown's name
-
-
-def lyapunov(step: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The X of X = step'·X·step + weight."""
-    from scipy.linalg import matrix_balance, solve_discrete_lyapunov
-
-    with warnings.catch_warnings(action="ignore"):
-        step, (units, _) = matrix_balance(step, permute=False, separate=True)
-        scale = np.outer(units, units)
-        X = solve_discrete_lyapunov(step.T, weight * scale, method="bilinear") / scale
-    return (X + X.T) / 2
 
 
 def root_of(matrix: np.ndarray) -> np.ndarray:
@@ -43,8 +31,8 @@ def first_guess(problem: DelayProblem, alpha: float | None, least_room: float = 
     decay = slowest_decay(loop.A, losses)
     room = np.clip(decay - (alpha or 0.0) * T, least_room * abs(decay) + 1e-12, 1.0)
     steps = [np.exp(decay - room) * A for A in loop.A]
-    P, weight = 0.0, _weight_on_loop(problem, plant, loop, rhythms(steps, losses)[-1], alpha is None)
-    total = weight
+    weight = _weight_on_loop(problem, plant, loop, rhythms(steps, losses)[-1], alpha is None)
+    P, total = 0 * weight, weight
     for cycle in rhythms(steps, losses):
         P, total = P + lyapunov(cycle, total) / (losses + 1), weight + square(steps[0], total)
     root = root_of(P)

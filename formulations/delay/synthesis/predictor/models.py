@@ -80,12 +80,13 @@ def solve(
     slacks = {name: each.slack for name, each in statement(unknowns, unit * value).items()}
     slacks = {name: slack for name, slack in slacks.items() if isinstance(slack, lk.Expression)}
     for name, slack in slacks.items():
-        matrix, room = square(frames[name], slack), _ROOM
+        matrix = square(frames[name], slack)
+        room: Scalar = _ROOM
         if alpha is not None:
             room = -value if name.startswith("decay") else _LEAST_P if name.startswith("P") else _ROOM
         model.add((matrix + matrix.T) / 2 >> room * np.eye(matrix.shape[0]), name)
     variables = [model.variables[name] for name in unknowns.made]
-    mean = sum(lk.trace(each) / each.shape[0] for each in variables) / len(variables)
+    mean: Scalar = sum(lk.trace(each) / each.shape[0] for each in variables) / len(variables)
     if alpha is not None:  # without a cost, any multiple of a solution is one
         model.add(mean <= 1)
     model.minimize(value if alpha is not None else value + _PRICE_OF_SIZE * mean)

@@ -28,7 +28,7 @@ def prove_rate(clock: Clock, problem: DelayProblem, alpha: float) -> Claim | Non
         if trial is None or trial.claim or alpha - trial.reach > 0.8 * shortfall > 0:
             break
         shortfall, trial = alpha - trial.reach, attempt(clock, problem, alpha, trial.solved.next_guess)
-    return trial and trial.claim
+    return None if trial is None else trial.claim
 
 
 def best_rate(clock: Clock, problem: DelayProblem, tol: float) -> Stream[None]:

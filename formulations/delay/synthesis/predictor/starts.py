@@ -11,7 +11,7 @@ from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.predictor.guesses import positive_sizes
 from formulations.delay.theory.algebra import FLOATS, diagonal_of, slots, square
 from formulations.delay.theory.gramians import gramian
-from formulations.delay.theory.predictor.floor import solve_riccati
+from formulations.delay.theory.predictor.equations import solve_riccati
 from formulations.delay.theory.predictor.loops import held_plant
 from formulations.delay.theory.predictor.separation import stage_weight
 from formulations.delay.theory.predictor.steady import slowest_decay

@@ -68,7 +68,7 @@ class Trial:
         return float(np.log(self.solved.value)) if self.alpha is None else -self.reach
 
     def derivatives(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of `loss`, in the entries of K and L: the gradient, and the curvature if the certificate stood still."""
+        """Of `loss`, in K and L: the gradient, and the curvature if the certificate stood still."""
         gains, (_, _, duals, units, _) = flat_gains(self.problem), self.solved
         theorem, steps = self._theorem(self.alpha or 0.0), 1 + abs(gains)
         here, *moved = (

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 import lmikit as lk
@@ -11,27 +9,12 @@ from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import BALLS, Matrix, diagonal_of, slots, square, trace
 from formulations.delay.theory.gramians import gramian
 from formulations.delay.theory.predictor.conditions import Noise
+from formulations.delay.theory.predictor.equations import lyapunov, refined_lyapunov, solve_riccati
 from formulations.delay.theory.predictor.loops import predicted_plant
 from formulations.delay.theory.predictor.separation import stage_weight
 
-_RETREATS = np.geomspace(1e-13, 1e-3, 6)  # from a Riccati solution, until round-off leaves room for a proof
-
-
-def solve_riccati(step: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """X and K of the regulator for x⁺ = step·(x, u) and the form `weight` in (x, u), if there is one."""
-    from scipy.linalg import solve_discrete_are
-
-    n = len(step)
-    F, G = step[:, :n], step[:, n:]
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            weight = (weight + weight.T) / 2
-            X = solve_discrete_are(F, G, weight[:n, :n], weight[n:, n:], s=weight[:n, n:])
-            ahead = weight + square(step, X)
-            K = -np.linalg.solve(ahead[n:, n:], ahead[n:, :n])
-            return (X, K) if abs(np.linalg.eigvals(F + G @ K)).max() < 1 else None
-    except (np.linalg.LinAlgError, ValueError):
-        return None
+_NEWTON_STEPS = 2
+_RETREATS = np.geomspace(1e-16, 1e-4, 7)  # from a Riccati solution, until round-off leaves room for a proof
 
 
 def noise_floor(problem: DelayProblem) -> float | None:
@@ -59,16 +42,18 @@ def noise_floor(problem: DelayProblem) -> float | None:
 
 def _below_riccati(step: Matrix, weight: Matrix) -> tuple[Matrix, Matrix] | None:
     """An X that is proved to lie below the Riccati solution, and its price Θ of an error in the state."""
-    from scipy.linalg import solve_discrete_lyapunov
-
     middle = step.midpoint()
     if (solved := solve_riccati(middle, weight.midpoint())) is None:
         return None
-    (optimum, K), (x, u) = solved, slots(len(middle), middle.shape[1] - len(middle))
-    closed = middle @ (x.T + u.T @ K)
+    K, (x, u) = solved[1], slots(len(middle), middle.shape[1] - len(middle))
+    for _ in range(_NEWTON_STEPS):  # an ill-conditioned solution is too rough to retreat from
+        closing = x.T + u.T @ K
+        optimum = refined_lyapunov(step @ closing, square(closing, weight))
+        ahead = weight + square(step, optimum)
+        K = -(square(u.T, ahead).inverse() @ u @ ahead @ x.T).midpoint()
+    closed = middle @ closing
     sizes = (square(abs(closed), abs(optimum)) + abs(optimum)).diagonal()
-    with warnings.catch_warnings(action="ignore"):
-        retreat = solve_discrete_lyapunov(closed.T, np.diag(np.maximum(sizes, 1e-16 * sizes.max())))
+    retreat = lyapunov(closed, np.diag(np.maximum(sizes, 1e-16 * sizes.max())))
     for share in _RETREATS if np.isfinite(retreat).all() else ():
         X = lk.BallMatrix(optimum - share * retreat)
         X = (X + X.T) * 0.5

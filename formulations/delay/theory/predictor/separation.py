@@ -30,6 +30,12 @@ def stage_weight(plant: HeldPlant, Q: np.ndarray, R: np.ndarray, arithmetic: Ari
     return gramian(plant.flow, arithmetic.number(diagonal_of([Q, R])), plant.period, arithmetic)
 
 
+def regulator_inequality(plant: HeldPlant, stage: Matrix, K: Matrix, X: Matrix, S: Matrix) -> Inequality:
+    """x'Xx pays for a tick's cost, but for the gap u − Kx at the price S."""
+    x, u = slots(*K.shape[::-1])
+    return Inequality(square(x, X) + square(u - K @ x, S), square(x @ plant.step, X) + stage)
+
+
 def separated_inequalities(
     problem: DelayProblem, plant: HeldPlant, unknowns: Unknowns, arithmetic: Arithmetic, cost: Scalar
 ) -> dict[str, Inequality]:
@@ -39,8 +45,8 @@ def separated_inequalities(
     (K, L), (Q, R, W, V) = map(arithmetic.number, problem.predictor_gains()), problem.weights
     x, u = slots(*problem.B.shape)
     X, S, gap = unknowns.symmetric("X", len(x)), unknowns.symmetric("S", len(u)), u - K @ x
-    ahead = square(x @ plant.step, X) + stage_weight(plant, Q, R, arithmetic)
-    found = {"X > 0": Inequality(X), "the regulator": Inequality(square(x, X) + square(gap, S), ahead)}
+    regulator = regulator_inequality(plant, stage_weight(plant, Q, R, arithmetic), K, X, S)
+    found = {"X > 0": Inequality(X), "the regulator": regulator}
 
     noise, estimated = Noise.of(plant, W, arithmetic), np.eye(problem.estimates, len(x.T))
     F, pushed = square(estimated.T, plant.step), square(x @ estimated.T, noise.of_a_tick)
