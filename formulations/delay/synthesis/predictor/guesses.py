@@ -7,6 +7,7 @@ import numpy as np
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import FLOATS, diagonal_of, square
 from formulations.delay.theory.balancing import balance
+from formulations.delay.theory.gramians import gramian
 from formulations.delay.theory.predictor.equations import lyapunov
 from formulations.delay.theory.predictor.loops import HeldPlant, Loop, closed_loop, held_plant
 from formulations.delay.theory.predictor.steady import rhythms, slowest_decay
@@ -42,12 +43,14 @@ def first_guess(problem: DelayProblem, alpha: float | None, least_room: float = 
         1 / positive_sizes(square(plant.C.T, np.linalg.inv(kick)))
     )
     if (box := problem.error_box) is not None:
-        # A weight on w, summed over a tick, must fit into the room that the decay leaves.
-        share = room / T * np.exp(-2 * (decay - room) * plant.lead)
-        X, Lambda = (
-            np.diag(share / positive_sizes(each @ each.T)) for each in (reach, plant.signals @ reach)
-        )
-        M, Y = square(plant.state.T, X), square(plant.x[box.sizes.any(axis=1)].T, kick) * T / room
+        A, S = plant.A + (alpha or 0.0) * np.eye(len(kick)), plant.x[box.sizes.any(axis=1)].T
+        Y, age = square(S, gramian(A, kick, T, FLOATS)) / room, (plant.lead + 1) * T
+        # A weight on w must fit into the room that the decay leaves, and into Y for the error's own push.
+        share = room / T * np.exp(-2 * min(decay - room, (alpha or 0.0) * T) * plant.lead)
+        pushed = age * gramian(A.T, square(S.T, np.diag(1 / positive_sizes(Y))), age, FLOATS)
+        spread = reach @ reach.T / share + square(plant.state, pushed)
+        X, Lambda = (np.diag(1 / positive_sizes(each)) for each in (spread, square(plant.signals.T, spread)))
+        M = square(plant.state.T, X)
         guess |= {"X": X, "Lambda": Lambda, "M": M, "M2": M, "N": kick / room, "Y": Y, "Sigma": Y}
     return guess
 

@@ -10,7 +10,7 @@ import numpy as np
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.clock import Clock, ModelSize
-from formulations.delay.synthesis.predictor.guesses import Guess, root_of
+from formulations.delay.synthesis.predictor.guesses import Guess, positive_sizes, root_of
 from formulations.delay.theory.algebra import FLOATS, Matrix, Scalar, StoredMatrices, Unknowns, square
 from formulations.delay.theory.predictor.conditions import Inequality, loop_side
 
@@ -51,7 +51,9 @@ class _InUnits:
         return self.made[name]
 
     def diagonal(self, name: str, n: int) -> Matrix:
-        self.made[name] = square(np.diag(self._guess[name].diagonal() ** 0.5), self._model.diagonal(name, n))
+        self.made[name] = square(
+            np.diag(positive_sizes(self._guess[name]) ** 0.5), self._model.diagonal(name, n)
+        )
         return self.made[name]
 
     def full(self, name: str, rows: int, cols: int) -> Matrix:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.results.findings import Claim, Stream
 from formulations.delay.synthesis.clock import Clock
@@ -52,12 +54,12 @@ def climb(
     ceiling = steady_ceiling(problem)
     highest = ceiling - min(width(abs(ceiling)), abs(ceiling)) / 2
     alpha = highest if problem.error_box is None else ceiling - abs(ceiling) / 2
-    low, best, last, failures = lowest, None, None, 0
+    low, best, last, failures, retreat = lowest, None, None, 0, 0.5
     for _ in range(_MOST_STEPS):
         trial = attempt(clock, problem, alpha, last and last.solved.next_guess)
         last, reach = trial or last, trial.reach if trial else alpha - abs(alpha) / 2
         if trial and trial.claim:
-            best, low = trial, alpha
+            best, reach, low = trial, _extrapolated(best, trial), alpha
             if alpha >= 0:
                 yield trial.claim
             if min(reach, highest) - alpha < width(abs(reach)) / 2:
@@ -67,9 +69,17 @@ def climb(
         failures += alpha == lowest
         if (best and alpha - low < width(abs(alpha))) or failures == _FRAMES:
             break
-        retreat = min(reach, alpha) - width(abs(alpha)) / 2
-        alpha = max(retreat, (3 * low + alpha) / 4 if best else lowest)
+        lower = min(reach, alpha) - retreat * width(abs(alpha))
+        alpha, retreat = max(lower, (3 * low + alpha) / 4 if best else lowest), 2 * retreat
     return best or last
+
+
+def _extrapolated(before: Trial | None, now: Trial) -> float:
+    """Newton's steps fall short by a steady share, since the units move too. Two of them show that share."""
+    if before is None or before.alpha is None or now.alpha is None or now.alpha <= before.alpha:
+        return now.reach
+    share = 1 - (now.reach - before.reach) / (now.alpha - before.alpha)
+    return now.alpha + (now.reach - now.alpha) / float(np.clip(share, 1 / 3, 1))
 
 
 def _without_solver(clock: Clock, problem: DelayProblem, alpha: float) -> Claim | None:

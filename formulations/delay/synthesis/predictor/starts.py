@@ -9,9 +9,9 @@ import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.synthesis.predictor.guesses import positive_sizes
-from formulations.delay.theory.algebra import FLOATS, diagonal_of, slots, square
+from formulations.delay.theory.algebra import BALLS, FLOATS, diagonal_of, slots, square
 from formulations.delay.theory.gramians import gramian
-from formulations.delay.theory.predictor.equations import solve_riccati
+from formulations.delay.theory.predictor.equations import refined_riccati, solve_riccati
 from formulations.delay.theory.predictor.loops import held_plant
 from formulations.delay.theory.predictor.separation import stage_weight
 from formulations.delay.theory.predictor.steady import slowest_decay
@@ -27,7 +27,8 @@ class Riccati:
     """The gains for a problem's weights. A shift by a makes them decay at the rate a, at least."""
 
     def __init__(self, problem: DelayProblem, max_gain: float | None = None) -> None:
-        self._problem, self._max_gain, self._plant = problem, max_gain, held_plant(problem, FLOATS)
+        self._problem, self._max_gain = problem, max_gain
+        self._plant, self._enclosed = held_plant(problem, FLOATS), held_plant(problem, BALLS)
         self._estimated = np.eye(problem.estimates, sum(problem.B.shape))
         self._C = problem.C @ np.eye(len(problem.A), problem.estimates)
         self._W = self._process_noise()
@@ -49,11 +50,13 @@ class Riccati:
         """The input's weight is raised until K is within the bound on its norm."""
         (Q, R, _, _), T = self._problem.weights, self._problem.period
         x, u = slots(*self._problem.B.shape)
-        step = x @ self._plant.step
+        step = x @ self._enclosed.step
         for dearer in 2.0 ** np.arange(1 if self._max_gain is None else 40):
-            solved = solve_riccati(np.exp(shift * T) * step, stage_weight(self._plant, Q, dearer * R, FLOATS))
-            if solved and np.linalg.norm(solved[1], 2) <= (self._max_gain or np.inf):
-                return self._if_stable(solved[1], slowest_decay([step @ (x.T + u.T @ solved[1])] * 2, 0))
+            solved = refined_riccati(
+                step * np.exp(shift * T), stage_weight(self._enclosed, Q, dearer * R, BALLS)
+            )
+            if solved and np.linalg.norm(K := solved[1], 2) <= (self._max_gain or np.inf):
+                return self._if_stable(K, slowest_decay([step.midpoint() @ (x.T + u.T @ K)] * 2, 0))
         return None
 
     def observer(self, shift: float, W: np.ndarray | None = None) -> Gain | None:

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 import lmikit as lk
-from formulations.delay.theory.algebra import square
+from formulations.delay.theory.algebra import slots, square
 
 _REFINEMENTS = 3
 
@@ -48,3 +48,16 @@ def solve_riccati(step: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.
         return None
 
 
+def refined_riccati(step: lk.BallMatrix, weight: lk.BallMatrix) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same after Newton's steps, without which an ill-conditioned K is visibly not optimal."""
+    if (solved := solve_riccati(step.midpoint(), weight.midpoint())) is None:
+        return None
+    (X, K), (x, u) = solved, slots(*solved[1].shape[::-1])
+    for _ in range(_REFINEMENTS):
+        closing = x.T + u.T @ K
+        X = refined_lyapunov(step @ closing, square(closing, weight))
+        ahead = weight + square(step, X)
+        if not square(u.T, ahead).is_positive_definite():
+            return solved
+        K = -(square(u.T, ahead).inverse() @ u @ ahead @ x.T).midpoint()
+    return X, K

@@ -9,12 +9,11 @@ from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import BALLS, Matrix, diagonal_of, slots, square, trace
 from formulations.delay.theory.gramians import gramian
 from formulations.delay.theory.predictor.conditions import Noise
-from formulations.delay.theory.predictor.equations import lyapunov, refined_lyapunov, solve_riccati
+from formulations.delay.theory.predictor.equations import lyapunov, refined_riccati
 from formulations.delay.theory.predictor.loops import predicted_plant
 from formulations.delay.theory.predictor.separation import stage_weight
 
-_NEWTON_STEPS = 2
-_RETREATS = np.geomspace(1e-16, 1e-4, 7)  # from a Riccati solution, until round-off leaves room for a proof
+_RETREATS = np.geomspace(1e-16, 1e-4, 13)  # from a Riccati solution, until round-off leaves room for a proof
 
 
 def noise_floor(problem: DelayProblem) -> float | None:
@@ -42,16 +41,10 @@ def noise_floor(problem: DelayProblem) -> float | None:
 
 def _below_riccati(step: Matrix, weight: Matrix) -> tuple[Matrix, Matrix] | None:
     """An X that is proved to lie below the Riccati solution, and its price Θ of an error in the state."""
-    middle = step.midpoint()
-    if (solved := solve_riccati(middle, weight.midpoint())) is None:
+    if (solved := refined_riccati(step, weight)) is None:
         return None
-    K, (x, u) = solved[1], slots(len(middle), middle.shape[1] - len(middle))
-    for _ in range(_NEWTON_STEPS):  # an ill-conditioned solution is too rough to retreat from
-        closing = x.T + u.T @ K
-        optimum = refined_lyapunov(step @ closing, square(closing, weight))
-        ahead = weight + square(step, optimum)
-        K = -(square(u.T, ahead).inverse() @ u @ ahead @ x.T).midpoint()
-    closed = middle @ closing
+    (optimum, K), (x, u) = solved, slots(*solved[1].shape[::-1])
+    closed = step.midpoint() @ (x.T + u.T @ K)
     sizes = (square(abs(closed), abs(optimum)) + abs(optimum)).diagonal()
     retreat = lyapunov(closed, np.diag(np.maximum(sizes, 1e-16 * sizes.max())))
     for share in _RETREATS if np.isfinite(retreat).all() else ():
