@@ -68,12 +68,16 @@ class Ending(NamedTuple):
 
 
 class Diagnosis(NamedTuple):
-    """Why there is no claim. `fault` is a cause in the loop itself, which no proof could overcome."""
+    """Why there is no claim. `fault` is a cause in the loop itself, which no proof could overcome.
+
+    `missed` says what was not found, for a search whose failure does not show that there is none.
+    """
 
     conditions: str
     remedy: str
     fault: str = ""
     hint: str = ""
+    missed: str = ""
 
 
 Finding = Claim | Support | Route | Shortfall | Ending

@@ -69,6 +69,8 @@ def _without_certificate(
     if doubt:
         return lk.Status.UNKNOWN, doubt
     at = f"at alpha = {goal.alpha:g}" if goal.least_alpha > 0 else "even at alpha = 0"
+    if diagnosis.missed:
+        return lk.Status.UNKNOWN, f"{diagnosis.missed} {at}; {diagnosis.remedy}"
     if is_local:
         missed = f"a local search found no gains that meet the {method} conditions {at}"
         return lk.Status.UNKNOWN, f"{missed}; {diagnosis.remedy}"

@@ -15,12 +15,14 @@ from formulations.delay.synthesis.predictor.rate import best_rate, climb, prove_
 from formulations.delay.synthesis.predictor.starts import Riccati
 from formulations.delay.synthesis.predictor.trials import Trial, flat_gains, horizon
 from formulations.delay.synthesis.protocol import Question
+from formulations.delay.theory.predictor.floor import noise_floor
 from formulations.delay.theory.predictor.steady import steady_ceiling
 
 _HEADROOM = (1.02, 1.3, 1.8, 2.5)  # of the model's rate over the one that is to be proved
 _SHIFTS = (0.0, 1.0, 2.0, 4.0)  # over the age of the data
 _ROUGHLY = 0.1  # of a rate, to compare starts
 _WORTH_A_STEP = 5e-3
+_NEAR_THE_FLOOR = 1.03
 _SECONDS, _FEWEST_SOLVES, _MOST_SOLVES = 4.0, 3, 40  # of improvement, by the estimate of a solve's time
 _KEPT_RATE = 0.8  # of a disturbance's estimate, which the cost alone would let come to a stop
 
@@ -67,21 +69,26 @@ def cheapest_gains(question: Question) -> Iterator[Finding]:
         return
     problem = claim.problem
     if problem.error_box is None:
-        yield least_cost(clock, problem, claim) or claim
-    elif (trial := cost_trial(clock, problem)) and trial.claim:
-        yield trial.claim
-        slowest = _KEPT_RATE * steady_ceiling(problem) if problem.reject_disturbance else 0.0
+        yield (claim := least_cost(clock, problem, claim) or claim)
+        # The Riccati gains are the optimum, unless they had to be bent for a rate or a bound on K.
+        is_bent = alpha > 0 or question.options.max_gain is not None
+        if not is_bent or (claim.cost and claim.cost.cost < _NEAR_THE_FLOOR * (noise_floor(problem) or 0.0)):
+            return
+    if (trial := cost_trial(clock, problem)) is None or trial.claim is None:
+        return
+    yield trial.claim
+    slowest = _KEPT_RATE * steady_ceiling(problem) if problem.reject_disturbance else 0.0
 
-        def allows(other: DelayProblem) -> bool:
-            is_allowed = _within_max_gain(question)(other) and steady_ceiling(other) > slowest
-            return is_allowed and (alpha == 0 or prove_rate(clock, other, alpha) is not None)
+    def allows(other: DelayProblem) -> bool:
+        is_allowed = _within_max_gain(question)(other) and steady_ceiling(other) > slowest
+        return is_allowed and (alpha == 0 or prove_rate(clock, other, alpha) is not None)
 
-        for better in improved(clock, trial, _solves(problem), allows, _WORTH_A_STEP):
-            if better.claim:
-                problem = better.problem
-                yield better.claim
-        if alpha > 0 and (claim := prove_rate(clock, problem, alpha)):
-            yield claim
+    for better in improved(clock, trial, _solves(problem), allows, _WORTH_A_STEP):
+        if better.claim:
+            problem = better.problem
+            yield better.claim
+    if alpha > 0 and (claim := prove_rate(clock, problem, alpha)):
+        yield claim
 
 
 def _best_start(question: Question, starts: list[DelayProblem | None], enough: float) -> Stream[Trial | None]:

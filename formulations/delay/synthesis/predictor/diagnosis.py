@@ -13,19 +13,33 @@ from formulations.delay.synthesis.diagnosis import behaviour_at, place_of, stuck
 from formulations.delay.synthesis.protocol import Question
 from formulations.delay.theory.algebra import FLOATS
 from formulations.delay.theory.formulation import TICK_METHOD
+from formulations.delay.theory.predictor.fragility import find_breaking_error
 from formulations.delay.theory.predictor.loops import predicted_plant
 from formulations.delay.theory.predictor.steady import steady_ceiling
+
+_HOPELESS_GROWTH = 10.0  # of ln|x|
 
 
 def diagnose_ticks(question: Question) -> Diagnosis:
     problem, alpha = question.problem, question.options.least_alpha
+    is_given = problem.is_closed and question.kind == "analyze"
     fault = plant_fault(problem, alpha) if not problem.is_closed or steady_ceiling(problem) <= alpha else ""
-    if not fault and question.kind == "analyze" and (rate := steady_ceiling(problem)) <= alpha:
+    if not fault and is_given and (fault := _loop_fault(problem, alpha)) and not problem.is_predictor:
+        fault += '; retune your controller, or design one with controller = "predictor"'
+    missed = "no certificate was found" if problem.is_closed else "a local search found no gains that hold"
+    return Diagnosis(TICK_METHOD, _remedy(question), fault, _sign_hint(problem), missed)
+
+
+def _loop_fault(problem: DelayProblem, alpha: float) -> str:
+    if (rate := steady_ceiling(problem)) <= alpha:
         losses = ", at its worst rhythm of losses" if problem.ticks.max_losses else ""
-        fault = f"behind this buffer the loop {behaviour_at(rate)}, even on the exact model{losses}"
-        if not problem.is_predictor:
-            fault += '; retune it, or design one with controller = "predictor"'
-    return Diagnosis(TICK_METHOD, _remedy(question), fault, _sign_hint(problem))
+        return f"behind this buffer the loop {behaviour_at(rate)}, even on the exact model{losses}"
+    if (
+        isinstance(problem.uncertainty, float)
+        and (find_breaking_error(problem) or 1.0) <= problem.uncertainty
+    ):
+        return "an error in A and B that is within the stated uncertainty makes the loop unstable"
+    return ""
 
 
 def plant_fault(problem: DelayProblem, alpha: float) -> str:
@@ -59,12 +73,16 @@ def _remedy(question: Question) -> str:
     problem, tries = question.problem, []
     if question.options.max_gain is not None:
         tries.append("a larger max_gain")
+    if question.options.least_alpha > 0:
+        tries.append("a smaller alpha")
     if problem.error_box is not None:
-        tries += ["a smaller uncertainty", "a shorter latency"]
+        tries.append("a smaller uncertainty")
+    if problem.ticks.buffer and question.kind != "max-delay":
+        tries.append("a shorter latency")
     if problem.ticks.max_losses:
         tries.append("fewer losses in a row")
     tries.append("new gains, from design" if problem.gains is not None else "another period")
-    return _aliasing(problem) + "try " + ", or ".join(tries)
+    return (_aliasing(problem) or _blindness(problem)) + "try " + ", or ".join(tries)
 
 
 def _aliasing(problem: DelayProblem) -> str:
@@ -78,6 +96,13 @@ def _aliasing(problem: DelayProblem) -> str:
                     f"samples {gap:g} s apart hide the plant's oscillation at {abs(first.imag):.4g} rad/s; "
                 )
     return ""
+
+
+def _blindness(problem: DelayProblem) -> str:
+    growth = np.linalg.eigvals(problem.A).real.max() * problem.longest_age
+    if growth < _HOPELESS_GROWTH:
+        return ""
+    return f"the plant grows by a factor of e^{growth:.3g} before a sample can act; "
 
 
 def _sign_hint(problem: DelayProblem) -> str:

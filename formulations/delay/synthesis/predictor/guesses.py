@@ -59,7 +59,9 @@ def _weight_on_loop(
     problem: DelayProblem, plant: HeldPlant, loop: Loop, cycle: np.ndarray, is_for_cost: bool
 ) -> np.ndarray:
     """Each part of ξ, and each signal, counts by how far pushes on the plant move it."""
-    push = loop.B[1] @ plant.x.T @ balance(problem.A, problem.B)
+    on_state = plant.x.T @ balance(problem.A, problem.B)
+    # ξ starts with a state. If that is a prediction, a fast plant would leave nothing of a push in it.
+    push = np.hstack([loop.B[1] @ on_state, 1e-2 * np.eye(*loop.B[1].shape) @ on_state])
     spread = lyapunov(cycle.T, push @ push.T)
     noise = loop.U * np.sqrt(positive_sizes(square((plant.C @ plant.state @ loop.H).T, spread)))
     spread = lyapunov(cycle.T, push @ push.T + 1e-4 * noise @ noise.T)

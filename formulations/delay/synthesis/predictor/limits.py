@@ -12,11 +12,14 @@ from formulations.delay.problem.ticks import MOST_TICKS
 from formulations.delay.results.findings import Claim, Ending, Finding, Stream
 from formulations.delay.synthesis.predictor.design import gains_for_rate
 from formulations.delay.synthesis.predictor.models import model_size
-from formulations.delay.synthesis.predictor.rate import prove_rate
+from formulations.delay.synthesis.predictor.rate import needs_solver, prove_rate
 from formulations.delay.synthesis.protocol import Question
+from formulations.delay.theory.predictor.conditions import loop_side
 
 _RANGE = 2.0**13  # how far the search for a period may go from the stated one, either way
-_SLOW_SOLVE = 3.0  # seconds
+_SLOW_SOLVE = 5.0  # seconds
+_LONG_SIDE = 250  # of a Lyapunov equation that is checked in balls
+_LOCAL_WIDTH = 0.02  # of a period; a local search for gains is no more exact than this
 _EXACT = (
     "on an exact model a predictor has no true limit of this kind, and this is only where the search ended; "
     "state uncertainty for a limit that means something"
@@ -32,15 +35,28 @@ def longest_latency(question: Question) -> Iterator[Finding]:
     def between(low: float, high: float) -> float | None:
         return (low + high) // 2 if high - low > 1 else None
 
-    # The proof for the user's own controller grows with the buffer.
-    most, slow = MOST_TICKS - lead, max(_SLOW_SOLVE, 2 * model_size(problem).seconds)
-    while model_size(at(most)).seconds > slow:
+    most = MOST_TICKS - lead
+    while most > wait and question.options.time_limit is None and _is_slow(at(most)):
         most = max(wait, int(0.9 * most))
     best = yield from _search(question, at, between, 0, wait, most)
     if problem.is_predictor and problem.error_box is None:
         yield Ending(best * period, open_end=_EXACT)
     elif best == most:
-        yield Ending(best * period, open_end=f"the search ends at {most} ticks; more may be tolerated too")
+        further = ", and a time limit lets it go on" if most < MOST_TICKS - lead else ""
+        yield Ending(
+            best * period, open_end=f"more may be tolerated: the search ends at {most} ticks{further}"
+        )
+
+
+def _is_slow(problem: DelayProblem) -> bool:
+    """The proof for the user's own controller grows with the buffer."""
+    if problem.is_predictor:
+        return False
+    return (
+        model_size(problem).seconds > _SLOW_SOLVE
+        if needs_solver(problem)
+        else loop_side(problem) > _LONG_SIDE
+    )
 
 
 def longest_period(question: Question) -> Iterator[Finding]:
@@ -56,7 +72,8 @@ def longest_period(question: Question) -> Iterator[Finding]:
         return replace(problem, period=period, controller=controller)
 
     def between(low: float, high: float) -> float | None:
-        is_open = high - low > max(question.options.width_at(low), 1e-12 * high)
+        finest = _LOCAL_WIDTH if question.options.redesign else 1e-12
+        is_open = high - low > max(question.options.width_at(low), finest * high)
         return math.sqrt(low * high) if is_open else None
 
     # A shorter period lengthens the buffer.

@@ -97,7 +97,9 @@ def solve(
     solution = model.solve(time_limit=clock.time_limit, tolerances=_TOLERANCES, **settings)
     effort = (solution.solver, solution.iterations, solution.seconds)
     clock.record(lk.Step(alpha or 0.0, solution.status, "root", "rescaled", *effort))
-    if not solution.is_feasible:
+    # A point that misses by less than the room still meets the theorem, whatever the status.
+    has_point = solution.x is not None and solution.y is not None and solution.status == lk.Status.UNKNOWN
+    if not (solution.is_feasible or (has_point and min(solution.margins.values()) > -_ROOM / 2)):
         return None
     matrices = {name: np.atleast_2d(solution[each]) for name, each in unknowns.made.items()}
     scale = 1.0 if alpha is None else 1 / solution[mean]

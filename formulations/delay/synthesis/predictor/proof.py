@@ -41,7 +41,6 @@ def analyze(question: Question) -> Iterator[Finding]:
 
 
 def max_delay(question: Question) -> Iterator[Finding]:
-    yield Route(None, is_local=question.options.redesign)
     if not plant_fault(question.problem, question.options.least_alpha):
         yield from (longest_period if question.options.vary == "period" else longest_latency)(question)
 

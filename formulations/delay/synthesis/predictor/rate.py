@@ -82,10 +82,15 @@ def _extrapolated(before: Trial | None, now: Trial) -> float:
     return now.alpha + (now.reach - now.alpha) / float(np.clip(share, 1 / 3, 1))
 
 
-def _without_solver(clock: Clock, problem: DelayProblem, alpha: float) -> Claim | None:
+def needs_solver(problem: DelayProblem) -> bool:
     """With no losses and no model error, the theorem is a Lyapunov equation."""
-    if problem.ticks.max_losses or problem.error_box is not None:
+    return problem.ticks.max_losses > 0 or problem.error_box is not None
+
+
+def _without_solver(clock: Clock, problem: DelayProblem, alpha: float) -> Claim | None:
+    if needs_solver(problem):
         return None
+    clock.admit(model_size(problem, 1))  # only the time counts
     matrices = {"P0": first_guess(problem, alpha, 0.0)["P0"]}
     claim = Claim(problem, alpha, tick_certificate("ticks", matrices, len(problem.A)))
     return claim if claim.verdict else None
