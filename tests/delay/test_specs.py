@@ -68,7 +68,7 @@ def test_specs_as_saved(tmp_path, content):
         (SPEC + "mu = 2\nrates = [[-1, 1], [1, -1]]", "contradict each other; remove one"),
         (SPEC + 'dwell_time = 2\ntrace = "t.csv"', "dwell_time contradicts"),
         (SPEC + "gains = [[1, 2]]", "one 1×2 matrix for each of the 2 modes"),
-        (SPEC + "version = 3", "upgrade lmikit"),
+        (SPEC + "version = 4", "upgrade lmikit"),
         (SPEC.split("delays")[0], "delays missing"),
         ('{"A": 1, "A": 2}', "'A' appears twice"),
         (b"PK\3\4\0\0", "not a text file"),

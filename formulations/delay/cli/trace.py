@@ -59,12 +59,19 @@ def given_log(arguments: Namespace) -> delay.DelayTrace | None:
     return None
 
 
+def _bounds_of(problem: delay.DelayProblem, log: delay.DelayTrace) -> list[float]:
+    """Behind a buffer there are no modes, and a delay beyond its length is only a loss."""
+    if problem.controller is None:
+        return problem.delays.tolist()
+    return [float(min(problem.delays[0], log.delays.min())), float(max(problem.delays[-1], log.delays.max()))]
+
+
 def trace(arguments: Namespace) -> Report:
     """Summarise a log as lines for a spec."""
     if arguments.delays is not None and arguments.spec is not None:
         raise lk.LmiError("give the modes' bounds with only one of --delays and --spec")
     log = log_from(arguments, arguments.file)
-    bounds = arguments.delays if arguments.spec is None else delay.load_spec(arguments.spec).delays.tolist()
+    bounds = arguments.delays if arguments.spec is None else _bounds_of(delay.load_spec(arguments.spec), log)
     suggestion = None
     if bounds is None:
         bounds = suggestion = suggested_bounds(log.delays)

@@ -69,9 +69,11 @@ def advice(result: Figures) -> str:
 def assumptions(result: Figures) -> list[str]:
     """Saved results hold these sentences, and `verify` compares them, so their wording must stay."""
     problem, (period, wait, _, losses) = result.problem, result.problem.ticks
-    lost = "none is lost or later" if losses == 0 else f"at most {losses} in a row are lost or later"
-    use = f"is buffered, and used exactly {_ticks(wait)} later" if wait else "is used at once, with no buffer"
-    sentences = [f"a sample is taken every {period:.12g} s on a shared clock; it {use}, and {lost} than that"]
+    use = f"is buffered, and used {_ticks(wait)} later" if wait else "is used at once, with no buffer"
+    sentences = [
+        f"a sample is taken every {period:.12g} s on a shared clock; it {use}",
+        f"at most {losses} in a row may be lost or late" if losses else "no sample is lost or late",
+    ]
     sentences += _about_the_predictor(problem) if problem.is_predictor else _about_your_own(problem)
     if result.cost_bound is not None:
         sentences.append("for the cost, the set-point is zero, and losses do not depend on the noise")
@@ -93,6 +95,8 @@ def _about_the_predictor(problem: DelayProblem) -> list[str]:
         ]
     if problem.reject_disturbance:
         sentences.append("the disturbance d at the input is constant; the rate and the cost count u + d as u")
+        if len(problem.C) > problem.B.shape[1]:
+            sentences.append("with more outputs than inputs, a wrong model can still leave a steady error")
     return sentences
 
 

@@ -11,6 +11,7 @@ from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.results.findings import Claim, Stream
 from formulations.delay.synthesis.clock import Clock
 from formulations.delay.synthesis.predictor.guesses import first_guess
+from formulations.delay.synthesis.predictor.models import model_size
 from formulations.delay.synthesis.predictor.trials import Trial, attempt
 from formulations.delay.theory.certificate import tick_certificate
 from formulations.delay.theory.predictor.steady import steady_ceiling
@@ -91,6 +92,10 @@ def _without_solver(clock: Clock, problem: DelayProblem, alpha: float) -> Claim 
     if needs_solver(problem):
         return None
     clock.admit(model_size(problem, 1))  # only the time counts
-    matrices = {"P0": first_guess(problem, alpha, 0.0)["P0"]}
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            matrices = {"P0": first_guess(problem, alpha, 0.0)["P0"]}
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return None
     claim = Claim(problem, alpha, tick_certificate("ticks", matrices, len(problem.A)))
     return claim if claim.verdict else None
