@@ -47,7 +47,7 @@ def test_ordinary_plants_get_none(A):
 
 def test_a_sample_time_is_not_to_be_renamed(tmp_path):
     (tmp_path / "spec.toml").write_text(SPEC + "Ts = 0.02")
-    with pytest.raises(lk.LmiError, match="Convert them first") as error:
+    with pytest.raises(lk.LmiError, match="If A and B are continuous already") as error:
         delay.load_spec(tmp_path / "spec.toml")
     assert "is period" not in str(error.value)
 
@@ -57,3 +57,13 @@ def test_measured_outputs_are_not_ignored_in_silence(tmp_path):
     with pytest.warns(UserWarning, match="C is ignored"):
         result = delay.design(delay.load_spec(tmp_path / "spec.toml"), alpha=1)
     assert "the whole state is measured" in str(result)
+
+
+def test_the_supervisor_points_to_the_predictor(tmp_path):
+    slow_link = delay.DelayProblem([[0, 1], [19.6, -0.2]], [0, 4], [0.005, 0.4], period=0.02)
+    assert 'controller = "predictor"' in delay.design(slow_link, time_scale=0.2).reason
+    poor = delay.design(replace(slow_link, delays=[0.005, 0.05]), time_scale=0.2, tol=0.1)
+    assert 'controller = "predictor"' in poor.advice
+    (tmp_path / "spec.toml").write_text(SPEC + "C = [[1, 0]]")
+    with pytest.warns(UserWarning, match='controller = "predictor"'):
+        delay.load_spec(tmp_path / "spec.toml")

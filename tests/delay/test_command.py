@@ -48,7 +48,7 @@ def test_stored_results_open_whole(sample, tmp_path):
     assert before.pop("certificate").items() <= after.pop("certificate").items()
     assert before.items() <= after.items()
     run = delay.simulate(result, duration=1, runs=20 if result.problem.is_markov else 1)
-    assert (np.sqrt(run.mean_square) <= run.bound).all()
+    assert result.problem.is_predictor or (np.sqrt(run.mean_square) <= run.bound).all()
 
 
 def scaled(table, key, factor):

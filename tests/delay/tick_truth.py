@@ -129,3 +129,30 @@ def worst_cost(problem, plants=None):
                 spread = solve_discrete_lyapunov(_cycle(maps, pattern), spread)
             costs.append(own + total / len(pattern))
     return max(costs)
+
+
+def run(problem, running, plant, ticks, random, *, x0=None, reference=None, disturbance=0.0, noise=False):
+    """The states and inputs at each tick, when `running` controls the plant over a random network."""
+    (F, G), T, C, (_, _, W, V) = sampled(*plant, problem.period), problem.period, problem.C, problem.weights
+    added = _within_a_tick(*plant, np.eye(sum(G.shape)), W, T)[2]
+    pushes, errors = (noise * random.multivariate_normal(np.zeros(len(M)), M, ticks) for M in (added, V))
+    x, under_way, losses, path = np.zeros(len(F)) if x0 is None else np.array(x0, float), [], 0, []
+    for tick in range(ticks):
+        losses = losses + 1 if losses < (problem.max_losses or 0) and random.random() < 0.7 else 0
+        if not losses:
+            under_way.append((tick * T + random.uniform(*problem.delays), C @ x + errors[tick], tick))
+        for _, y, taken in (packet for packet in under_way if packet[0] <= (tick + 1e-9) * T):
+            running.receive(y, taken)
+        under_way = [packet for packet in under_way if packet[0] > (tick + 1e-9) * T]
+        u = running.step(reference)
+        path.append(np.append(x, u))
+        x = F @ x + G @ (u + disturbance) + pushes[tick]
+    return np.hsplit(np.array(path), [len(F)])
+
+
+def mean_cost(problem, plant, states, inputs):
+    """Of a noisy run, between the ticks too."""
+    Q, R, W, _ = problem.weights
+    form, own, _ = _within_a_tick(*plant, block_diag(Q, R), W, problem.period)
+    both = np.hstack([states, inputs])
+    return own + ((both @ form) * both).sum(axis=1).mean()

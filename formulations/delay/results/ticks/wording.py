@@ -90,8 +90,8 @@ def _about_the_predictor(problem: DelayProblem) -> list[str]:
     if lead := problem.ticks.lead:
         losses = problem.command_losses or 0
         sentences = [
-            f"the predictor sends each command {_ticks(lead)} early, in {losses + 1} packets in a row; "
-            f"one of them reaches the actuator within {_ticks(lead - losses)}"
+            f"the predictor is remote, and sends each command {_ticks(lead)} early; its packets take at most "
+            f"{_ticks(lead - losses)}, and at most {losses} in a row are lost"
         ]
     if problem.reject_disturbance:
         sentences.append("the disturbance d at the input is constant; the rate and the cost count u + d as u")

@@ -8,7 +8,7 @@ import numpy as np
 
 from formulations.delay.problem.loop import DelayProblem
 from formulations.delay.theory.algebra import FLOATS, slots, square
-from formulations.delay.theory.fragility import guesses_from, least_breaking
+from formulations.delay.theory.fragility import Breaking, guesses_from, least_breaking
 from formulations.delay.theory.gramians import held_response
 from formulations.delay.theory.packet_roots import Steady
 from formulations.delay.theory.predictor.loops import HeldPlant, closed_loop, held_plant
@@ -35,6 +35,8 @@ def find_breaking_error(problem: DelayProblem) -> float | None:
     with np.errstate(all="ignore"):
         M = _responses(problem, plant)
         guesses = [guess for steady in rhythms for guess in guesses_from(model, M, steady)]
+        # Losses can favour the opposite error, which the response without them does not suggest.
+        guesses += [Breaking(1.0, -guess.direction, guess.steady) for guess in guesses]
         found = least_breaking(guesses, is_unstable, 1 if is_slow else len(guesses))
     return None if found is None else found.error
 
