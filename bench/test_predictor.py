@@ -1,4 +1,4 @@
-"""The predictor and the user's own controller. Each bound is held against the loop's own matrices and a run."""
+"""The predictor and the user's own controller. Each bound is held against the loop's matrices and a run."""
 
 import sys
 import time
@@ -87,8 +87,8 @@ def test_cost_of_real_plants(benchmark, report, compleib):
         simulated.append(noisy_cost(result) / result.cost)
     worst, slowest = max(excess, key=excess.get), max(designs, key=lambda name: designs[name][1])
     report(
-        f"{len(designs)} plants with their own C: cost at most {excess[worst]:.2%} above the floor ({worst}), "
-        f"in at most {designs[slowest][1]:.1f} s ({slowest}); a minute of noise costs a median of "
+        f"{len(designs)} plants with their own C: cost at most {excess[worst]:.2%} above the floor "
+        f"({worst}), in at most {designs[slowest][1]:.1f} s ({slowest}); a minute of noise costs a median of "
         f"{np.median(simulated):.2f} of the bound, and at most {max(simulated):.2f}"
     )
     # One minute is a small sample of a slow plant.
@@ -129,7 +129,7 @@ def test_cost_with_model_error(benchmark, report, compleib):
     ratios = [result.cost / worst_cost(result.problem) for result in results]
     report(
         f"At 1%, {len(results)} of {len(loops)} plants of up to 4 states have a cost: "
-        f"{min(ratios):.2f} to {max(ratios):.2f} times the worst found, with a median of {np.median(ratios):.2f}"
+        f"{min(ratios):.2f} to {max(ratios):.2f} times the worst found, median {np.median(ratios):.2f}"
     )
     assert min(ratios) >= 1 and np.median([noisy_cost(result) / result.cost for result in results]) < 1.05
 
@@ -147,7 +147,7 @@ def test_set_point_disturbance_and_limit(benchmark, report):
         assert abs(inputs).max() == 2
         errors.append(abs(states[-1, 0] - 0.1))
     report(
-        f"Set-point, disturbance and limit, on {len(errors)} wrong models: off by {max(errors):.0e} after 20 s"
+        f"Set-point, disturbance and limit, {len(errors)} wrong models: off by {max(errors):.0e} after 20 s"
     )
     assert max(errors) < 1e-9
 

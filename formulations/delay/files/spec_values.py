@@ -14,7 +14,19 @@ from formulations.delay.problem.controllers import CONTROLLER_KEYS
 from formulations.delay.problem.loop import DelayProblem
 
 STACKS = ("gains", "input_gains")  # one matrix a mode
-_MATRICES = ("A", "B", "C", "D", "rates", "Q", "R", "process_noise", "sensor_noise", "observer_gain")
+_MATRICES = (
+    "A",
+    "B",
+    "C",
+    "D",
+    "rates",
+    "Q",
+    "R",
+    "process_noise",
+    "sensor_noise",
+    "observer_gain",
+    "input_limit",
+)
 _DURATIONS = ("delays", "dwell_time", "period", "command_delay", "dt", "Ts")
 # A script that works in floats writes these as 1.0.
 _WHOLE_NUMBERS = ("max_losses", "command_losses", "trace_time_column", "trace_delay_column")

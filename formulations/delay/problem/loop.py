@@ -249,7 +249,7 @@ class DelayProblem:
             self._set(sensor_noise=as_weight(self.sensor_noise, "sensor_noise", len(self.C), definite=False))
         if self.process_noise is not None:
             W = as_array(self.process_noise, "process_noise")
-            side = self.estimates if W.shape[:1] == (self.estimates,) else len(self.A)
+            side = self.estimates if self.estimates in W.shape else len(self.A)
             self._set(process_noise=as_weight(W, "process_noise", side, definite=False))
 
     def _check_buffer(self) -> None:

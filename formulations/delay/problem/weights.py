@@ -16,7 +16,7 @@ _ROUND_OFF = 1e-10
 def as_weight(value: Any, name: str, side: int, definite: bool) -> np.ndarray:
     """A matrix, its diagonal as a flat list, or a number for a multiple of the identity."""
     array = as_array(value, name)
-    if array.ndim == 0 or array.shape == (side,):
+    if array.ndim == 0 or array.shape in ((side,), (1, side), (side, 1)):
         array = array * np.eye(side)
     matrix = as_matrix(array, name, side, side)
     sizes = np.sqrt(abs(matrix.diagonal()))

@@ -22,6 +22,7 @@ from formulations.delay.theory.algebra import FLOATS, slots
 from formulations.delay.theory.gramians import gramian
 
 _TICKS_A_REPORT = 500
+_LARGEST_STATE = 1e100  # beyond it the loop has run off, and stays at infinity
 
 
 def integrate_ticks(
@@ -123,11 +124,13 @@ class _TickLoop:
         """(x, u) at the times, whose ticks are `numbers`. A tick's process noise is added at its end."""
         (period, _, lead, _), controller, n = self._problem.ticks, self._controller, len(x0)
         flow_for = lru_cache(1000)(lambda share: FLOATS.expm(self._flow * (share * period)))
-        w, path = np.zeros(len(self._flow)), np.empty((len(times), len(self._signals)))
+        w, path = np.zeros(len(self._flow)), np.full((len(times), len(self._signals)), np.inf)
         w[:n], w[-len(self._demands.disturbance) :] = x0, self._demands.disturbance
         under_way, commands = defaultdict(list), deque([w[self._held]] * lead)
         firsts = numbers.searchsorted(np.arange(len(latencies) + 1))
         for k, latency in enumerate(latencies):
+            if not abs(w).max() < _LARGEST_STATE:
+                break
             on_state, on_sample = (self._noise(root) for root in self._noises)
             if not math.isnan(latency):
                 under_way[k + ticks_in(latency, period)].append((self._problem.C @ w[:n] + on_sample, k))

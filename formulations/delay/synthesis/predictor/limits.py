@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import lmikit as lk
 from formulations.delay.problem.loop import DelayProblem
+from formulations.delay.problem.rounding import rounded_down
 from formulations.delay.problem.ticks import MOST_TICKS
 from formulations.delay.results.findings import Claim, Ending, Finding, Stream
 from formulations.delay.synthesis.predictor.design import gains_for_rate
@@ -17,6 +18,7 @@ from formulations.delay.synthesis.protocol import Question
 from formulations.delay.theory.predictor.conditions import loop_side
 
 _RANGE = 2.0**13  # how far the search for a period may go from the stated one, either way
+_DIGITS = 5  # of a period, as it is printed: the proof holds for that very number
 _SLOW_SOLVE = 5.0  # seconds
 _LONG_SIDE = 250  # of a Lyapunov equation that is checked in balls
 _LOCAL_WIDTH = 0.02  # of a period; a local search for gains is no more exact than this
@@ -68,18 +70,23 @@ def longest_period(question: Question) -> Iterator[Finding]:
         )
 
     def at(period: float) -> DelayProblem:
+        period = rounded_down(period, _DIGITS)
         controller = own | {"dt": period} if not problem.is_predictor and "dt" in own else own
         return replace(problem, period=period, controller=controller)
 
     def between(low: float, high: float) -> float | None:
-        finest = _LOCAL_WIDTH if question.options.redesign else 1e-12
+        finest = _LOCAL_WIDTH if question.options.redesign else 0.0
         is_open = high - low > max(question.options.width_at(low), finest * high)
-        return math.sqrt(low * high) if is_open else None
+        middle = rounded_down(math.sqrt(low * high), _DIGITS)
+        return middle if is_open and middle > low else None
 
     # A shorter period lengthens the buffer.
     least = problem.period / (4.0 if problem.ticks.buffer else _RANGE)
-    least, most = max(least, problem.period * problem.ticks.buffer / MOST_TICKS), problem.period * _RANGE
-    best = yield from _search(question, at, between, least, problem.period, most)
+    least, most = (
+        max(least, 1.01 * problem.period * problem.ticks.buffer / MOST_TICKS),
+        problem.period * _RANGE,
+    )
+    best = yield from _search(question, at, between, min(least, problem.period), problem.period, most)
     if problem.is_predictor and problem.error_box is None and question.options.redesign:
         yield Ending(best, open_end=_EXACT)
     elif best == most:

@@ -9,7 +9,8 @@ from formulations.delay.synthesis.predictor.cost import least_cost
 from formulations.delay.synthesis.predictor.design import cheapest_gains, fastest_gains, gains_for_rate
 from formulations.delay.synthesis.predictor.diagnosis import diagnose_ticks, plant_fault
 from formulations.delay.synthesis.predictor.limits import longest_latency, longest_period
-from formulations.delay.synthesis.predictor.rate import best_rate, prove_rate
+from formulations.delay.synthesis.predictor.models import model_size
+from formulations.delay.synthesis.predictor.rate import best_rate, needs_solver, prove_rate
 from formulations.delay.synthesis.protocol import Question
 from formulations.delay.theory.certificate import Certificate
 
@@ -22,6 +23,8 @@ def design(question: Question) -> Iterator[Finding]:
     """The fastest gains would only run into an input limit, and on an exact model there are none."""
     problem, alpha = question.problem, question.options.alpha
     yield Route("riccati", is_local=True)
+    # A plant that is too large is refused before its Riccati equations are solved.
+    question.clock.admit(model_size(problem, None if needs_solver(problem) else problem.estimates))
     if plant_fault(problem, question.options.least_alpha):
         return
     if problem.has_cost or (alpha is None and (problem.error_box is None or problem.input_limit is not None)):
