@@ -45,6 +45,10 @@ class Choice(NamedTuple):
     def is_quick(self) -> bool:
         return self.seconds <= _QUICK_SECONDS
 
+    def can_afford(self, changed: ConicProblem) -> bool:
+        """Other coordinates can make the data dense, which a sparse solver pays dearly for."""
+        return _estimate(self.solver, changed).seconds <= max(_FALLBACK_SECONDS, _SLACK * self.seconds)
+
     def may_run_late(self, deadline: float | None) -> bool:
         return deadline is not None and time.monotonic() + _SLACK * self.seconds > deadline
 
@@ -65,7 +69,10 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem, options: Mapping
 def _in_order(solver: str | Solver, problem: ConicProblem) -> list[tuple[Solver, float]]:
     # Checking an answer takes whole matrices, whichever solver gave it.
     require_memory(120.0 * sum(float(side) ** 2 for side in problem.cones.psd), "any solver")
-    solvers = [get_solver(name) for name in (_AUTO[: 1 if problem.is_implicit else None] if solver == "auto" else [solver])]
+    solvers = [
+        get_solver(name)
+        for name in (_AUTO[: 1 if problem.is_implicit else None] if solver == "auto" else [solver])
+    ]
     estimates = {candidate.name: _estimate(candidate, problem) for candidate in solvers}
     leanest = min(estimates, key=lambda name: estimates[name].memory)
     require_memory(estimates[leanest].memory, leanest, "use a smaller problem or another solver")

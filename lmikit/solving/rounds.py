@@ -59,13 +59,18 @@ class Remedy(NamedTuple):
     is_for_points_only: bool = False  # its coordinates are no fair place to look for a ray
 
 
-def go_round(judge: Judge, run: Callable[[Judge], Answer], remedies: Sequence[Remedy]) -> Answer:
+def go_round(
+    judge: Judge,
+    run: Callable[[Judge], Answer],
+    remedies: Sequence[Remedy],
+    can_afford: Callable[[Judge], bool],
+) -> Answer:
     best = run(judge)
     try:
         for remedy in remedies if 0 not in judge.original.A.shape else ():
             start = last = best
             for _ in range(remedy.rounds):
-                if (judge_there := remedy.better(last)) is None:
+                if (judge_there := remedy.better(last)) is None or not can_afford(judge_there):
                     break
                 last = run(judge_there)
                 if last.result.is_feasible or not remedy.is_for_points_only:
@@ -167,7 +172,12 @@ def _centred(answer: Answer, most_work: float, least_decades: float = _OTHER_AXE
     judge, cones = answer.judge, answer.judge.original.cones
     if cones.zero == cones.rows or (centre := judge.centre(answer.result, answer.x, answer.y)) is None:
         return None
-    stretch = stretch_to_centre(cones, centre.point, centre.is_dual, axes_only=judge.work > most_work and not judge.original.is_implicit)
+    stretch = stretch_to_centre(
+        cones,
+        centre.point,
+        centre.is_dual,
+        axes_only=judge.work > most_work and not judge.original.is_implicit,
+    )
     if not stretch.is_full and stretch.decades < least_decades:
         return None
     return judge.moved_to(judge.coordinates.centred(stretch, centre.origin), centre.origin is not None)

@@ -15,11 +15,10 @@ from lmikit.conic.scaling import Scaling, equilibrate
 from lmikit.errors import only_lmi_errors
 from lmikit.limits import OutOfTime
 from lmikit.solvers.calling import call_solver
-from lmikit.solvers.lyapunov.start import guessed_units
+from lmikit.solvers.lyapunov.unstable_mode import has_unstable_mode, ray_of_unstable_mode
 from lmikit.solvers.protocol import Request, Solver
 from lmikit.solvers.selection import Choice, attempts, choose_solvers
 from lmikit.solving import rounds
-from lmikit.solving.implicit import solve_implicit
 from lmikit.solving.inside import InsideJudge, pulled_inside
 from lmikit.solving.judges import Confirm, Judge, MarginJudge
 from lmikit.solving.result import (
@@ -35,6 +34,7 @@ from lmikit.solving.rounds import Answer
 from lmikit.solving.session import Session
 
 _LATE = "the time limit was reached"
+_NEAR = 1e-3
 
 
 def solve_in(
@@ -57,6 +57,8 @@ def solve_in(
         with session.limits(), only_lmi_errors(), np.errstate(all="ignore"):
             problem = compile()
             if problem.is_implicit and expand is not None:
+                from lmikit.solving.implicit import solve_implicit
+
                 result = solve_implicit(session, problem, expand, solved)
             else:
                 result = solved(problem)
@@ -81,6 +83,8 @@ class _Solve:
             return self._unbounded(
                 ConicSolution(Status.UNBOUNDED, "one variable improves it without end", ray)
             )
+        if has_unstable_mode(problem) and self._point.status is Status.INFEASIBLE:
+            return self._point
         if not problem.c.any():
             if self._point.is_feasible and problem.offset:
                 return replace(self._point, status=Status.OPTIMAL, objective=problem.objective(0 * problem.c))
@@ -92,6 +96,8 @@ class _Solve:
 
     def _fit_units(self, problem: ConicProblem) -> Scaling:
         if problem.is_implicit:
+            from lmikit.solvers.lyapunov.start import guessed_units
+
             return guessed_units(problem)
         return equilibrate(problem, self._session.fitted_units[bool(problem.c.any())], self._keeps_units)
 
@@ -105,10 +111,14 @@ class _Solve:
         problem, session = replace(self._problem, c=0 * self._problem.c), self._session
         units = self._fit_units(problem)
         if problem.strict.any():
-            return self._ask_each(
-                MarginJudge(problem, units, session.tolerances, self._confirm, session.needs_slope)
-            )
-        return self._ask_each(Judge(problem, units, session.tolerances))
+            judge: Judge = MarginJudge(problem, units, session.tolerances, self._confirm, session.needs_slope)
+        else:
+            judge = Judge(problem, units, session.tolerances)
+        if has_unstable_mode(problem):
+            verdict = judge.verdict(0 * judge.problem.c, ray_of_unstable_mode(judge.problem))
+            if verdict.status is Status.INFEASIBLE:
+                return replace(verdict, reason=f"a mode is unstable: {verdict.reason}", solver="native")
+        return self._ask_each(judge)
 
     def _ask_each(self, judge: Judge) -> ConicSolution:
         """Each solver in turn, until one settles the question or comes so close that no other would pay."""
@@ -149,7 +159,7 @@ class _Solve:
         (result, judge, *_), problem, confirm = answer, self._problem, self._confirm
         if result.status is Status.UNBOUNDED:
             return self._unbounded(result)
-        if result.status is Status.INFEASIBLE or not problem.strict.any():
+        if result.status is Status.INFEASIBLE or not (problem.strict.any() or judge.inside):
             return result
         if (
             result.is_feasible
@@ -159,7 +169,9 @@ class _Solve:
         ):
             return result
         if (point := next(filter(confirm, judge.inside[::-1]), None)) is None:
-            is_near = result.status is Status.UNKNOWN and result.residuals.primal <= judge.tolerances.feasibility
+            is_near = (
+                result.status is Status.UNKNOWN and result.residuals.primal <= judge.tolerances.feasibility
+            )
             if is_near and is_borderline(self._point):
                 return result  # the points that come so near may be too large for a margin to show
             if not self._point.is_feasible or (point := self._point.x) is None:
@@ -167,7 +179,9 @@ class _Solve:
         pulled = pulled_inside(judge, confirm, result, point)
         if pulled.status is Status.OPTIMAL or result.x is None or self._session.out_of_time:
             return pulled
-        inside = InsideJudge(judge, self._units, confirm, result.x, next(filter(confirm, judge.inside), point))
+        inside = InsideJudge(
+            judge, self._units, confirm, result.x, next(filter(confirm, judge.inside), point)
+        )
         remedies = [each for each in self._remedies(choice) if each in (rounds.CONFIRMATION, rounds.CENTRING)]
         ends = (result, replace(result, x=self._go_round(choice, inside, remedies).result.x))
         nearer = (pulled_inside(judge, confirm, end, inside.points[-1]) for end in ends)
@@ -183,7 +197,7 @@ class _Solve:
             self._session.forget()
             return answer
 
-        return rounds.go_round(first, run, remedies)
+        return rounds.go_round(first, run, remedies, lambda judge: choice.can_afford(judge.problem))
 
     def _with_retries(self, choice: Choice, judge: Judge) -> Answer:
         """The solver's first answer that settles the question, or its best."""
@@ -194,7 +208,8 @@ class _Solve:
             if is_spoilt and not self._session.out_of_time:
                 answer = self._attempt(choice.solver, judge, options, is_warm=False)
             answers.append(answer)
-            if answer.is_settled or self._session.out_of_time:
+            is_near = judge.inside and answer.result.residuals.gap < _NEAR  # another run would end there too
+            if answer.is_settled or is_near or self._session.out_of_time:
                 break
         return answer if answer.is_settled else min(answers, key=lambda each: shortfall(each.result))
 

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
-from scipy.linalg import matrix_balance, schur, solve_continuous_are
+from scipy.linalg import matrix_balance
 
-from lmikit.conic.centring import Stretch
-from lmikit.conic.implicit import ImplicitBlock, ImplicitMatrix
-from lmikit.conic.pencil import Pencil
+from lmikit.conic.implicit.matrix import ImplicitMatrix
 from lmikit.conic.problem import ConicProblem
 from lmikit.solvers.lyapunov.equation import Lyapunov, regulator, stabilising
 from lmikit.solvers.protocol import Estimate
-
 
 
 class Plan:
@@ -54,8 +49,10 @@ class Plan:
     @cached_property
     def cost(self) -> np.ndarray:
         """As a weight on Z. A cost on W with [W Y; Y' P] > 0 counts as one on the corner, Y·P⁻¹·Y'."""
+        from scipy.sparse.linalg import lsqr
+
         problem, matrix, loose = self.problem, self.matrix, self.loose
-        y = lsqr(matrix.listed[:, loose].T, -problem.c[loose], atol=1e-12, btol=1e-12)[0] if len(loose) else 0 * problem.b
+        y = lsqr(matrix.listed[:, loose].T, -problem.c[loose], atol=1e-12, btol=1e-12)[0]
         cost = matrix.Z.gradient_matrix(problem.c)
         for block in matrix.blocks:
             if block not in self.mains and (square := block.form.parts[1]):

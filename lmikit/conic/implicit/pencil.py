@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmikit.conic.large_terms import MOST_BORDER
+from lmikit.conic.implicit.terms import MOST_BORDER
 
 _ROUND_OFF = 1e-11
 
 
-class Pencil(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pencil:
     """The block has −onto·[A'P + PA, PB; B'P, 0]·onto'. `axes` are the block's rows for the states.
 
     With `gain`, B has no columns, and the block also has −onto·(gain·Y + Y'·gain')·onto'.
@@ -28,6 +29,10 @@ class Pencil(NamedTuple):
     onto: np.ndarray
     axes: np.ndarray
     gain: np.ndarray | None
+
+    @cached_property
+    def modes(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.eig(self.A)
 
 
 class Square(NamedTuple):
@@ -81,7 +86,7 @@ class BlockForm:
         if (shares := _as_symmetric_product(coupling)) is None:
             return None
         n, both = self.states, [self._mixed(each) for each in shares]
-        supports = self.factors[coupling.any(axis=1), :n].any(axis=1)
+        supports = np.count_nonzero(self.factors[coupling.any(axis=1), :n], axis=1) > 0
         windows = [support for support in supports if support.sum() == n]
         if not windows or supports.any(axis=0).sum() > n + MOST_BORDER:
             return None
