@@ -1,4 +1,4 @@
-"""The weights of the cost ∫ x'Qx + u'Ru."""
+"""The weights of the cost x'Qx + u'Ru, and the noises that drive it."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ import numpy as np
 import lmikit as lk
 from formulations.inputs import as_array, as_matrix
 
+DEFAULT_WEIGHTS = {"Q": 1.0, "R": 1.0, "process_noise": 1.0, "sensor_noise": 0.01}  # multiples of I
 _ROUND_OFF = 1e-10
 
 
 def as_weight(value: Any, name: str, side: int, definite: bool) -> np.ndarray:
     """A matrix, its diagonal as a flat list, or a number for a multiple of the identity."""
     array = as_array(value, name)
-    if array.ndim == 0 or array.shape == (side,):
+    if array.ndim == 0 or array.shape in ((side,), (1, side), (side, 1)):
         array = array * np.eye(side)
     matrix = as_matrix(array, name, side, side)
     sizes = np.sqrt(abs(matrix.diagonal()))
