@@ -141,16 +141,15 @@ def _places(
 
 
 def _completed(elimination: _Elimination, duals: list[np.ndarray]) -> np.ndarray:
-    """A semidefinite matrix with those cliques. Where they disagree by round-off, its diagonal makes up."""
-    Y, diagonal = np.zeros((len(elimination.later),) * 2), np.zeros(len(elimination.later))
-    for clique, dual in zip(elimination.cliques, duals, strict=True):
-        Y[np.ix_(clique, clique)], diagonal[clique] = dual, np.maximum(diagonal[clique], dual.diagonal())
-    np.fill_diagonal(Y, diagonal)
-    for clique in elimination.cliques:
-        Y[clique, clique] += 2 * max(-np.linalg.eigvalsh(Y[np.ix_(clique, clique)])[0], 0.0)
-    done: list[int] = []
-    for row, later in reversed(elimination.later.items()):  # each is regressed on its later neighbours
-        shares = np.linalg.lstsq(Y[np.ix_(later, later)], Y[later, row], rcond=1e-16)[0]
-        Y[row, done] = Y[done, row] = shares @ Y[np.ix_(later, done)]
-        done.append(row)
+    """A semidefinite matrix with those cliques: each row is regressed on its later neighbours."""
+    Y = np.zeros((len(elimination.later),) * 2)
+    for row, later in reversed(elimination.later.items()):
+        clique, dual = elimination.cliques[elimination.owners[row]], duals[elimination.owners[row]]
+        own, others = clique.index(row), [clique.index(other) for other in later]
+        values, vectors = np.linalg.eigh(shared := dual[np.ix_(others, others)])
+        # Cliques agree only to the solver's accuracy, and a direction that is lost in it must not be used.
+        is_clear = values > 2 * np.linalg.norm((Y[np.ix_(later, later)] - shared) @ vectors, axis=0)
+        shares = vectors[:, is_clear] @ (dual[own, others] @ vectors[:, is_clear] / values[is_clear])
+        Y[row] = Y[:, row] = shares @ Y[later]
+        Y[row, row] = Y[row, later] @ shares + max(dual[own, own] - dual[own, others] @ shares, 0.0)
     return Y

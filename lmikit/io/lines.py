@@ -85,11 +85,12 @@ class Lines:
             batch.append(coming)
             if len(coming[-1]) > _LONGEST_PLAIN:
                 break
-        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            table = np.loadtxt([line for _, _, line in batch], row, comments=None, ndmin=1)
-            if batch and is_valid(table):
-                self.number, self.is_terminated, _ = batch[-1]
-                return table, [number for number, _, _ in batch]
+        if batch and len(batch[-1][-1]) <= _LONGEST_PLAIN:
+            with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+                table = np.loadtxt([line for _, _, line in batch], row, comments=None, ndmin=1)
+                if is_valid(table):
+                    self.number, self.is_terminated, _ = batch[-1]
+                    return table, [number for number, _, _ in batch]
         self._coming = chain(batch, self._coming)
         return None
 

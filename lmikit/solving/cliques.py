@@ -22,8 +22,10 @@ def solve_in_cliques(
         return None
     if (split := decomposition(problem)) is None:
         return None
-    whole, in_parts = (choose_solvers("auto", each, {})[0].seconds for each in (problem, split.problem))
-    if in_parts > whole or not (inner := solved(split.problem)).is_feasible or inner.x is None:
+    whole, in_parts = (choose_solvers("auto", each, {})[0] for each in (problem, split.problem))
+    if whole.solver.name == "clarabel" or in_parts.seconds > whole.seconds:  # Clarabel splits a band itself
+        return None
+    if not (inner := solved(split.problem)).is_feasible or inner.x is None:
         return None
     x, y = inner.x[: len(problem.c)], None if inner.y is None else split.original_y(inner.y)
     result = Judge(problem, equilibrate(problem), session.tolerances).at_point(x, y)

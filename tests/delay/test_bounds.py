@@ -78,7 +78,7 @@ def test_no_run_of_packets_passes_the_envelope_or_the_cost(kind, seed, has_input
     if has_input_gains:
         L = random.uniform(-0.6, 0.6, (2, 1, 1))
         problem = replace(problem, gains=(1 - L) * problem.gains, input_gains=L)
-    result = delay.analyze(problem, tol=0.05, tighten=seed % 2 == 0)
+    result = delay.analyze(problem, tol=0.05, tighten=kind == "plain")
     assert result.is_guaranteed, result.reason
     for _ in range(3):
         assert_within_printed_bounds(result, *packet_path(problem, random))
@@ -89,7 +89,7 @@ def test_no_run_of_packets_passes_the_envelope_or_the_cost(kind, seed, has_input
 @given(st.integers(0, 10**6), st.sampled_from(["fast", "sawtooth"]))
 def test_no_run_of_delays_passes_the_envelope_or_the_cost(kind, seed, pattern):
     problem = regulated(np.random.default_rng(seed), kind)
-    result = delay.analyze(problem, tol=0.05, tighten=seed % 2 == 0)
+    result = delay.analyze(problem, tol=0.05, tighten=kind == "plain")
     assert result.is_guaranteed, result.reason
     age = problem.longest_age
     runs = [

@@ -25,7 +25,7 @@ from formulations.delay.theory.roots import constant_delay_ceiling
 
 _FASTEST_DECAY = 6.0  # of ln|x| in one period; steady packets allow deadbeat gains, whose α has no end
 _BELOW_CEILING = 1 - 1e-5  # at the ceiling itself, round-off decides
-_ABOVE_TARGET = 1.001  # the design ignores what the hulls miss
+_ABOVE_TARGET, _NEAR_DESIGN = 1.001, 0.995  # the design ignores what the hulls miss
 _LARGEST_GROWTH = 30.0  # of ln|x| in one period without feedback, beyond which floats have no digits left
 
 
@@ -96,7 +96,7 @@ def diagnose(question: Question) -> Diagnosis:
     return diagnose_state_feedback(question, "packet")
 
 
-def sampled_rate(question: Question, to_beat: float = 0.0) -> Stream[SearchOutcome[Question]]:
+def sampled_rate(question: Question, to_beat: float = 0.0, designed_for: float = np.inf) -> Stream[SearchOutcome[Question]]:
     """The best α of the problem's gains, or of a design if it has none."""
     problem, target = question.problem, question.options.alpha
     assert problem.packets is not None
@@ -105,13 +105,15 @@ def sampled_rate(question: Question, to_beat: float = 0.0) -> Stream[SearchOutco
     start = upper / 12
     if problem.gains is not None:
         upper = min(upper, _BELOW_CEILING * max(constant_delay_ceiling(problem), 0.0))
-        start = 0.97 * upper
+        start = min(0.97 * upper, _NEAR_DESIGN * designed_for)
+        upper = min(upper, designed_for)
     if target is not None:
         start = upper = min(target, _LARGEST_GROWTH / problem.packets.longest_gap)
     lower = min(to_beat, upper)
     outcome = yield from _search(question, lambda alpha: (problem, alpha), lower, lower or start, upper)
     if problem.gains is None and outcome.claims and not outcome.claims[-1].verdict:
-        return (yield from sampled_rate(replace(question, problem=outcome.claims[-1].problem), to_beat))
+        last = outcome.claims[-1]
+        return (yield from sampled_rate(replace(question, problem=last.problem), to_beat, last.alpha))
     return outcome
 
 
