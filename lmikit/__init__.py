@@ -35,10 +35,12 @@ from lmikit.io.solutions import write_solution
 from lmikit.limits import machine_memory
 from lmikit.modelling.model import Model
 from lmikit.modelling.solution import Solution
+from lmikit.search.descent import descend
 from lmikit.search.driver import bisect
 from lmikit.search.gevp import gevp
-from lmikit.search.result import SearchResult, SearchStatus, Step
+from lmikit.search.result import SearchResult, SearchStatus, Step, TuneResult
 from lmikit.search.sweep import sweep
+from lmikit.search.tuning import tune
 from lmikit.solvers.protocol import Estimate, RawResult, Request, Solver
 from lmikit.solvers.registry import available_solvers
 from lmikit.solving.raw import export, solve
@@ -74,6 +76,7 @@ __all__ = [
     "Step",
     "Tolerances",
     "TooLargeError",
+    "TuneResult",
     "Variable",
     "abs",
     "available_solvers",
@@ -83,6 +86,7 @@ __all__ = [
     "compare",
     "convert",
     "cvxpy_solver",
+    "descend",
     "det_root",
     "diag",
     "entries",
@@ -114,6 +118,7 @@ __all__ = [
     "sweep",
     "tr_inv",
     "trace",
+    "tune",
     "vec",
     "vstack",
     "write",

@@ -17,6 +17,7 @@ from lmikit.expressions.convex import Nonlinear
 from lmikit.expressions.evaluation import Point
 from lmikit.expressions.expression import Expression, as_expression
 from lmikit.expressions.variables import Parameter, Variable
+from lmikit.modelling.gradient import lagrangian_gradient
 from lmikit.modelling.snapshot import Row, Snapshot
 from lmikit.solving.result import ConicSolution, Status
 
@@ -117,14 +118,11 @@ class Solution(ConicSolution):
             raise LmiError(f"parameter '{name}' was not in the model that was solved")
         if self._estimate is None:
             return None
-        compiled, value = self._snapshot.compiled, self.parameters[name]
-        step = 1e-6 * (abs(value) or 1e-3)
+        point = (self._estimate.x, self._estimate.y, self._estimate.constant)
         try:
-            above, below = (compiled.weights({**self.parameters, name: value + h}) for h in (step, -step))
+            return -lagrangian_gradient(self._snapshot, self.parameters, [[name]], *point, with_cost=False).item()
         except LmiError:
             return None
-        parts = compiled.slack_parts(self._estimate.x, self._estimate.constant)
-        return float(self._estimate.y @ parts @ (above - below) / (2 * step))
 
     def table(self) -> str:
         """The constraints with their margins, one to a line."""

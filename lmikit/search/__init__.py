@@ -1,1 +1,1 @@
-"""Searches over a parameter."""
+"""Searches over parameters."""

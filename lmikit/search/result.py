@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 from lmikit.expressions.variables import Parameter
 from lmikit.modelling.solution import Solution
@@ -16,14 +17,15 @@ class SearchStatus(StrEnum):
 
     Attributes
     ----------
-    CONVERGED, INFEASIBLE, ALL_FEASIBLE, UNKNOWN, LIMIT, INTERRUPTED
+    CONVERGED, FEASIBLE, INFEASIBLE, ALL_FEASIBLE, UNKNOWN, LIMIT, INTERRUPTED
         Each equals its name in lower case.
     """
 
     CONVERGED = "converged"  # `bound` is proved infeasible, and within the tolerance of `value`
+    FEASIBLE = "feasible"  # a local search ended at a checked solution; a better one may exist
     INFEASIBLE = "infeasible"  # nothing is feasible, even at the easy end of the range
     ALL_FEASIBLE = "all_feasible"  # the far end of the range is feasible
-    UNKNOWN = "unknown"  # solvers failed beyond `value`, so a better one may exist
+    UNKNOWN = "unknown"  # solvers failed beyond `value`, or a local search found nothing
     LIMIT = "limit"  # out of time or solves
     INTERRUPTED = "interrupted"
 
@@ -107,3 +109,40 @@ class SearchResult:
     def __repr__(self) -> str:
         found = "no value" if self.value is None else f"{self.value:.6g}"
         return f"{self.status}: {found} ({len(self.history)} solves, {self.seconds:.3g} s); {self.reason}"
+
+
+@dataclass(frozen=True, repr=False)
+class TuneResult:
+    """What a local search over parameters found.
+
+    Attributes
+    ----------
+    status : SearchStatus
+        `feasible`, `unknown`, `limit` or `interrupted`.
+    values : dict or None
+        The number or matrix of each parameter that was moved, by name. None unless there is a solution.
+    solution : Solution or None
+        Checked at exactly those values.
+    reason : str
+    solves : int
+    seconds : float
+    """
+
+    status: SearchStatus
+    values: dict[str, Any] | None
+    solution: Solution | None
+    reason: str
+    solves: int
+    seconds: float
+
+    @property
+    def objective(self) -> float | None:
+        """The solution's, if there is one and the model has an objective."""
+        return None if self.solution is None else self.solution.objective
+
+    def __bool__(self) -> bool:
+        return self.solution is not None
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.6g}"
+        return f"{self.status}{objective} ({self.solves} solves, {self.seconds:.3g} s); {self.reason}"
