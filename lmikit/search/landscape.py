@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lmikit.conic.check import Tolerances
 from lmikit.conic.problem import ConicProblem
 from lmikit.errors import LmiError
 from lmikit.limits import OutOfTime
@@ -25,7 +26,7 @@ from lmikit.solving.solve import solve_in
 
 Height = tuple[float, np.ndarray | None]  # a value and its gradient
 _FORBIDDEN: Height = (math.inf, None)
-_NEARLY_FEASIBLE = 1e-5  # a shortfall at which the model itself is worth a solve
+NEARLY_FEASIBLE = 1e-2  # a shortfall at which the model itself is worth a solve
 
 
 class Found:
@@ -48,6 +49,7 @@ class Landscape:
         # The relaxed problems only steer, so they get no second round, and keep warm starts of their own.
         self._rough = copy.copy(session)
         self._rough.recentres, self._rough.memo, self._rough.fitted_units = False, {}, {False: {}, True: {}}
+        self._rough.tolerances = Tolerances(feasibility=1e-4, gap=1e-3)
         self.best, self.latest = Found(), Found()
         self.solves = self.refusals = 0
 
@@ -65,7 +67,7 @@ class Landscape:
         """See `Relaxation.shortfall`. It is −∞ where the model has a checked solution."""
         relax = partial(self._relaxation.shortfall, least_constant=least_constant, demand=demand)
         height = self._relaxed(vector, relax, with_cost=False)
-        return (-math.inf, None) if height[0] < _NEARLY_FEASIBLE and self.is_feasible(vector) else height
+        return (-math.inf, None) if height[0] < NEARLY_FEASIBLE and self.is_feasible(vector) else height
 
     def is_feasible(self, vector: np.ndarray) -> bool:
         solution = self._solve(vector)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from lmikit.conic.cones import Cones, triangle
 from lmikit.conic.problem import ConicProblem
 
-_PRICE_OF_SIZE = 1e-6  # against t; without it, the least t may need an infinite point
+_PRICE_OF_SIZE = 1e-7  # against t; without it, the least t may need an infinite point
 
 
 class Relaxation:

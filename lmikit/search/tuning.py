@@ -20,7 +20,7 @@ from lmikit.limits import OutOfTime
 from lmikit.modelling.model import Model
 from lmikit.search.descent import descend
 from lmikit.search.knobs import Knobs
-from lmikit.search.landscape import Found, Height, Landscape
+from lmikit.search.landscape import NEARLY_FEASIBLE, Found, Height, Landscape
 from lmikit.search.result import SearchStatus, TuneResult
 from lmikit.solvers.protocol import Solver
 from lmikit.solving.result import Status
@@ -30,6 +30,7 @@ from lmikit.solving.session import Session
 # cost such as K'RK cannot hold a gain back from stability. The last suits constraints with no interior.
 _STAGES = ((0.0, 1.0), (1.0, 1.0), (1.0, 0.0))
 _PRICES = (1.0, 1e2, 1e4)  # of a violation, against the cost's size
+_ATTEMPTS = 12  # at feasibility, for each start
 _MOST_DESCENTS = 8
 _PATIENCE = 8  # starts in a row that do not pay
 _LOCAL = "a local search cannot rule out better values"
@@ -59,8 +60,8 @@ def tune(
     *parameters : Parameter or MatrixParameter
         Those to move, from their present values.
     starts : int
-        The most searches to make. All but the first start from random values. Once there is a solution,
-        eight in a row that do not improve on it end the search.
+        The most searches to make. All but the first start from random values, and so does one that stalls
+        short of feasibility. Once there is a solution, eight in a row that do not improve on it are enough.
     seed : int
         Of the random starts.
     time_limit : float, optional
@@ -112,33 +113,47 @@ def _check_settings(starts: Any, seed: Any, tol: Any) -> None:
 def _search(landscape: Landscape, knobs: Knobs, starts: int, seed: int, tol: float, has_cost: bool) -> None:
     random, idle = np.random.default_rng(seed), 0
     for count in range(starts):
-        start, before = knobs.start, landscape.best.cost
-        if count:
-            size = knobs.units(start if landscape.best.solution is None else landscape.best.vector)
-            start = start + size * 10 ** random.uniform(-1, 1) * random.normal(size=len(start))
-        landscape.latest = Found()
-        if _reach_feasibility(landscape, knobs, start):
-            if not has_cost:
-                return
-            _improve(landscape, knobs, tol)
+        before, landscape.latest = landscape.best.cost, Found()
+        reach = knobs.units(knobs.start if before == math.inf else landscape.best.vector)
+        for attempt in range(_ATTEMPTS):
+            start = _scattered(knobs, reach, random) if count or attempt else knobs.start
+            end = _seek_feasibility(landscape, knobs, start)
+            if landscape.latest.solution is not None:
+                if not has_cost:
+                    return
+                _improve(landscape, knobs, tol)
+                break
+            if not attempt:  # how far a failed attempt went hints at the size that the values need
+                reach = np.maximum(reach, knobs.units(end))
         idle = 0 if before == math.inf or _has_paid(before, landscape.best.cost, 10 * tol) else idle + 1
         if idle == _PATIENCE:
             return
+
+
+def _scattered(knobs: Knobs, reach: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Random values around the given ones, at a distance between their own size and the reach, or so."""
+    share = random.uniform()
+    size = (knobs.units(knobs.start) / 3) ** (1 - share) * (3 * reach) ** share
+    return knobs.start + size * random.normal(size=len(size))
 
 
 def _has_paid(before: float, after: float, tol: float) -> bool:
     return after < before - tol * abs(before)
 
 
-def _reach_feasibility(landscape: Landscape, knobs: Knobs, vector: np.ndarray) -> bool:
-    if landscape.is_feasible(vector):
-        return True
+def _seek_feasibility(landscape: Landscape, knobs: Knobs, vector: np.ndarray) -> np.ndarray:
+    """Where it ends. The landscape keeps any solution."""
     for least_constant, demand in _STAGES:
+        if landscape.is_feasible(vector):
+            break
         shortfall = partial(landscape.shortfall, least_constant=least_constant, demand=demand)
-        vector = _go_down(shortfall, vector, knobs.units(vector), size=1e-3, tol=1e-3)
-        if landscape.latest.solution is not None:
-            return True
-    return False
+        vector, left = _go_down(shortfall, vector, knobs.units(vector), NEARLY_FEASIBLE, tol=1e-2)
+        # A later stage is harder, unless this one had no answer at all.
+        if left == -math.inf or (NEARLY_FEASIBLE < left < math.inf):
+            break
+    if landscape.latest.solution is None:
+        landscape.is_feasible(vector)
+    return vector
 
 
 def _improve(landscape: Landscape, knobs: Knobs, tol: float) -> None:
@@ -160,14 +175,15 @@ def _improve(landscape: Landscape, knobs: Knobs, tol: float) -> None:
 
 def _go_down(
     function: Callable[[np.ndarray], Height], start: np.ndarray, units: np.ndarray, size: float, tol: float
-) -> np.ndarray:
+) -> tuple[np.ndarray, float]:
     """On a scale that is logarithmic above `size`, since a cost grows without end near instability."""
 
     def flattened(step: np.ndarray) -> Height:
         value, gradient = function(start + units * step)
         return math.asinh(value / size), None if gradient is None else units * gradient / math.hypot(value, size)
 
-    return start + units * descend(flattened, np.zeros(len(start)), tol=tol)[0]
+    step, height = descend(flattened, np.zeros(len(start)), tol=tol)
+    return start + units * step, size * math.sinh(height)
 
 
 @contextmanager
