@@ -27,6 +27,10 @@ class Guarantee:
         The gain, for u = Kx.
     coordinates : ndarray or None
         The identity, unless the plant's own were too ill conditioned to check the answer in.
+    controller : tuple of four ndarrays, or None
+        (A, B, C, D) of an output feedback, for u = +K(s)·y.
+    reason : str
+        For output feedback: how near the best the value is known to be, or why there is no controller.
     """
 
     status: lk.Status
@@ -34,6 +38,8 @@ class Guarantee:
     value: float | None = None
     K: np.ndarray | None = None
     coordinates: np.ndarray | None = None
+    controller: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None = None
+    reason: str = ""
 
     def __bool__(self) -> bool:
         return self.status in (lk.Status.OPTIMAL, lk.Status.FEASIBLE)

@@ -1,4 +1,7 @@
-"""The LMIs, in terms of X and Y = KX. The Lyapunov function is x'X⁻¹x."""
+"""The LMIs, in terms of X and Y = KX. The Lyapunov function is x'X⁻¹x.
+
+Those that take the products AX and CX of a closed loop serve output feedback too.
+"""
 
 from __future__ import annotations
 
@@ -59,17 +62,31 @@ def decay(plants: list[Plant]) -> lk.Model:
     return model
 
 
+def poles_within(region: Region, X: Any, AX: Any) -> list[lk.Constraint]:
+    constraints = []
+    if region.decay is not None:
+        constraints.append(AX + AX.T + 2 * region.decay * X < 0)
+    if region.radius is not None:
+        constraints.append(lk.block([[region.radius * X, AX], [lk.STAR, region.radius * X]]) > 0)
+    if region.damping is not None:
+        along, across = math.sqrt(1 - region.damping**2) * (AX + AX.T), region.damping * (AX - AX.T)
+        constraints.append(lk.block([[along, across], [lk.STAR, along]]) < 0)
+    return constraints
+
+
 def in_region(plants: list[Plant], region: Region, feedback: bool) -> lk.Model:
     model, X, loops = _closed_loops(plants, feedback)
     for AX, _, _ in loops:
-        if region.decay is not None:
-            model.add(AX + AX.T + 2 * region.decay * X < 0)
-        if region.radius is not None:
-            model.add(lk.block([[region.radius * X, AX], [lk.STAR, region.radius * X]]) > 0)
-        if region.damping is not None:
-            along, across = math.sqrt(1 - region.damping**2) * (AX + AX.T), region.damping * (AX - AX.T)
-            model.add(lk.block([[along, across], [lk.STAR, along]]) < 0)
+        model.add(poles_within(region, X, AX))
     return model
+
+
+def hinf_below(gamma: Any, X: Any, AX: Any, B: Any, CX: Any, D: Any, discrete: bool) -> lk.Constraint:
+    into, out = gamma * np.eye(B.shape[1]), gamma * np.eye(CX.shape[0])
+    if discrete:
+        rows = [[X, AX, B, 0], [lk.STAR, X, 0, CX.T], [lk.STAR, 0, into, D.T], [0, lk.STAR, lk.STAR, out]]
+        return lk.block(rows) > 0
+    return lk.block([[AX + AX.T, B, CX.T], [lk.STAR, -into, D.T], [lk.STAR, lk.STAR, -out]]) < 0
 
 
 def bounded_real(plants: list[Plant], feedback: bool, level: float | None = None) -> lk.Model:
@@ -77,23 +94,21 @@ def bounded_real(plants: list[Plant], feedback: bool, level: float | None = None
     model, X, loops = _closed_loops(plants, feedback)
     gamma = model.scalar("gamma") if level is None else level
     for AX, CX, plant in loops:
-        into, out = gamma * np.eye(plant.B.shape[1]), gamma * np.eye(len(plant.C))
-        if plant.discrete:
-            rows = [
-                [X, AX, plant.B, 0],
-                [lk.STAR, X, 0, CX.T],
-                [lk.STAR, 0, into, plant.D.T],
-                [0, lk.STAR, lk.STAR, out],
-            ]
-            model.add(lk.block(rows) > 0)
-        else:
-            model.add(
-                lk.block([[AX + AX.T, plant.B, CX.T], [lk.STAR, -into, plant.D.T], [lk.STAR, lk.STAR, -out]])
-                < 0
-            )
+        model.add(hinf_below(gamma, X, AX, plant.B, CX, plant.D, plant.discrete))
     if level is None:
         model.minimize(gamma)
     return model
+
+
+def h2_below(gamma: Any, W: Any, X: Any, AX: Any, B: Any, CX: Any, D: Any, discrete: bool) -> list[lk.Constraint]:
+    """With trace W < gamma. It is affine in B and D, as `h2` is not. In continuous time D must be zero."""
+    into = gamma * np.eye(B.shape[1])
+    if discrete:
+        return [
+            lk.block([[X, AX, B], [lk.STAR, X, 0], [lk.STAR, 0, into]]) > 0,
+            lk.block([[W, CX, D], [lk.STAR, X, 0], [lk.STAR, 0, into]]) > 0,
+        ]
+    return [lk.block([[AX + AX.T, B], [lk.STAR, -into]]) < 0, lk.block([[W, CX], [lk.STAR, X]]) > 0]
 
 
 def h2(plants: list[Plant], feedback: bool) -> lk.Model:
