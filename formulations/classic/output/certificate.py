@@ -11,7 +11,7 @@ import numpy as np
 import lmikit as lk
 from formulations.classic import lmis
 from formulations.classic.answers import Guarantee
-from formulations.classic.balancing import balancing_change
+from formulations.classic.output.coordinates import balanced_realisation
 from formulations.classic.output import measures
 from formulations.classic.output.family import cancels
 from formulations.classic.output.goal import Goal
@@ -31,17 +31,19 @@ def certify(plants: list[Partitioned], K: np.ndarray, goal: Goal) -> Guarantee |
         Dk = through(K[order:, order:], plants[0].D22)
         if not all(cancels(plant, Dk) for plant in plants):
             return None
-    exact = [loop.enclosed(K) for loop in loops]
-    T = balancing_change([loops[0].as_plant(each.midpoint()) for each in exact])
-    closed = [_in_coordinates(loops[0], each, T) for each in exact]
-    if any(goal.value(*each) == math.inf for each in closed):
+    rough = [loop.closed(K) for loop in loops]
+    norm = max(goal.value(*loops[0].parts(each)) for each in rough)
+    if norm == math.inf:
         return None
+    T = balanced_realisation(*loops[0].parts(rough[0])[:3], goal.discrete)
+    closed = [_in_coordinates(loop, loop.enclosed(K), T) for loop in loops]
     if goal.region:
         poles = lmis.in_region([loops[0].as_plant(np.block([[A, B], [C, D]])) for A, B, C, D in closed], goal.region, False)
         if not poles.solve().is_feasible:
             return None
     solution = next((each for each in _attempts(closed, goal) if each.is_feasible), None)
-    if solution is None:
+    # A bound that round-off in the closed loop's own matrices can break is of no use, however true.
+    if solution is None or solution["gamma"] < norm:
         return None
     controller = (K[:order, :order], K[:order, order:], K[order:, :order], K[order:, order:])
     return Guarantee(lk.Status.FEASIBLE, solution, solution["gamma"], coordinates=T, controller=controller)
@@ -57,7 +59,7 @@ def _in_coordinates(loop: Loop, exact: lk.BallMatrix, T: np.ndarray) -> Matrices
 
 def _attempts(closed: list[Matrices], goal: Goal) -> Iterator[lk.Solution]:
     """For one plant, an equation gives the Lyapunov matrix far sooner than a solver does."""
-    model = lk.Model()
+    model = lk.Model(keep_units=True)
     X, gamma = model.symmetric("X", len(closed[0][0])), model.scalar("gamma")
     goal.bound_norm(model, gamma, X, [(A @ X, B, C @ X, D) for A, B, C, D in closed])
     for margin in _MARGINS if len(closed) == 1 else ():
@@ -73,7 +75,7 @@ def _attempts(closed: list[Matrices], goal: Goal) -> Iterator[lk.Solution]:
 
 
 def _from_an_equation(*loop: np.ndarray, goal: Goal, margin: float) -> dict[str, np.ndarray | float]:
-    """Half the margin goes on a further input E, into every state, which makes the inequalities strict."""
+    """Part of the margin goes on a further input E, into every state, which makes the inequalities strict."""
     from scipy.linalg import solve_continuous_are
 
     is_mapped = goal.discrete and goal.norm == "hinf"
@@ -83,12 +85,11 @@ def _from_an_equation(*loop: np.ndarray, goal: Goal, margin: float) -> dict[str,
     E, norm = np.diag(speeds**0.5), goal.measure(A, B, C, D)[0]
     reach = goal.measure(A, E, C, 0 * C)[0] or 1.0
     size = max(norm, _NIL * reach * np.linalg.norm(B / speeds[:, None] ** 0.5)) or _NIL
-    level = norm + margin * size
-    Q = B @ B.T + (level**2 - norm**2) / 2 * (E / reach) ** 2
+    inner, level = norm + margin * size / 2, norm + margin * size
+    Q = B @ B.T + (inner**2 - norm**2) / 2 * (E / reach) ** 2
     if goal.norm == "h2":
-        X = measures.gramian(A, Q, goal.discrete) / level
-        W = C @ X @ C.T + goal.discrete * D @ D.T / level
-        return {"X": X, "W": (W + W.T) / 2 + (level - W.trace()) / (2 * len(W)) * np.eye(len(W)), "gamma": level}
-    R = D @ D.T / level - level * np.eye(len(D))
-    X = solve_continuous_are(A.T, C.T, Q / level, R, s=B @ D.T / level)
-    return {"X": X, "gamma": level}
+        X = measures.gramian(A, Q, goal.discrete) / inner
+        W = C @ X @ C.T + goal.discrete * D @ D.T / inner
+        return {"X": X, "W": (W + W.T) / 2 + margin * size / (2 * len(W)) * np.eye(len(W)), "gamma": level}
+    R = D @ D.T / inner - inner * np.eye(len(D))
+    return {"X": solve_continuous_are(A.T, C.T, Q / inner, R, s=B @ D.T / inner), "gamma": level}

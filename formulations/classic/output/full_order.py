@@ -14,13 +14,13 @@ import numpy as np
 
 import lmikit as lk
 from formulations.classic import lmis
-from formulations.classic.output.lqg import balancing, lqg, root
-from formulations.classic.output.partitioned import Loop, Partitioned
+from formulations.classic.output.lqg import NIL, first_norm, lqg
+from formulations.classic.output.coordinates import balancing, root
+from formulations.classic.output.partitioned import Partitioned, closed_loop
 from formulations.classic.output.task import Proposal, Task
 
 _RADII = 2 * 4.0 ** np.arange(10)  # times the plant's fastest pole
 _SLACKS = (1, 3, 10, 30, 100)  # times the one asked for, if round-off defeats it
-_NIL, _NIL_LEVEL = 1e-5, 1e-3  # of the first controller's norm: a least norm that counts as zero, and its level
 _MOST_ROUNDS = 3
 
 
@@ -28,27 +28,22 @@ def proposals(task: Task) -> Iterator[Proposal]:
     """For one plant with no D22. Each asks less than the one before."""
     goal, (plant,) = task.goal, task.plants
     if first := lqg(plant, task.speed):
-        size = goal._replace(region=None).value(*_closed(plant, first[0]))
+        size = first_norm(plant, task.speed, goal)
         plant = _normalised(plant.changed(first[1]), size)
     plant, least, is_proved = _least(task, plant)
     for factor in _SLACKS if least < math.inf else ():
-        level = factor * _NIL_LEVEL if not least else least * (1 + factor * goal.slack)
+        level = least * (1 + factor * goal.slack)
         for K in _at_level(task, plant, level):
             yield Proposal(K, _reason(task, factor, least, is_proved))
 
 
 def _reason(task: Task, factor: float, least: float, is_proved: bool) -> str:
-    if not least:
+    if least < 2 * NIL:
         return "the least norm is zero, or too near it to tell, so this is a small one that a finite gain reaches"
     if not is_proved:
         return "the least norm could not be found accurately, so a better controller may exist"
     near = f"within about {100 * factor * task.goal.slack:.2g}% of the least norm"
     return near + " that one Lyapunov matrix can prove together with the region" * bool(task.goal.region)
-
-
-def _closed(plant: Partitioned, K: np.ndarray) -> tuple[np.ndarray, ...]:
-    loop = Loop.around(plant, len(plant.A))
-    return loop.parts(loop.closed(K))
 
 
 def _normalised(plant: Partitioned, size: float) -> Partitioned:
@@ -65,8 +60,8 @@ def _least(task: Task, plant: Partitioned) -> tuple[Partitioned, float, bool]:
         solution = model.solve(time_limit=task.time_limit, tolerances=tolerances)
         if not solution.is_feasible:
             break
-        least = solution["gamma"] if solution["gamma"] > _NIL else 0.0
-        if solution.status == "optimal" or not least:
+        least = solution["gamma"]
+        if solution.status == "optimal" or least < 2 * NIL:
             return plant, least, True
         if least > best[1] * (1 - task.goal.slack):
             break
@@ -89,14 +84,14 @@ def _at_level(task: Task, plant: Partitioned, level: float) -> Iterator[np.ndarr
         solution = model.solve(time_limit=task.time_limit)
         if solution.is_feasible:
             K = _controller(plant, solution, np.atleast_2d(solution[Dk]))
-            if task.goal.value(*_closed(plant, K)) <= level:
+            if task.goal.value(*closed_loop(plant, K)) <= level:
                 yield K
 
 
 def _model(task: Task, plant: Partitioned, level: float | None) -> tuple[lk.Model, Any, Any, Any]:
     """With the closed loop's P and PA, and the controller's Dk. If there is no level, `gamma` is minimised."""
     A, B1, B2, C1, C2, D11, D12, D21, _, _ = plant
-    (n, controls), model = B2.shape, lk.Model()
+    (n, controls), model = B2.shape, lk.Model(keep_units=True)
     X, Y = model.symmetric("X", n), model.symmetric("Y", n)
     Ah, Bh, Ch = model.full("A", n, n), model.full("B", n, len(C2)), model.full("C", controls, n)
     direct = task.family(task.free[n:, n:])
@@ -110,6 +105,7 @@ def _model(task: Task, plant: Partitioned, level: float | None) -> tuple[lk.Mode
     if task.goal.region:
         model.add(lmis.poles_within(task.goal.region, P, PA))
     if level is None:
+        model.add(gamma >= NIL)
         model.minimize(gamma)
     return model, P, PA, Dh
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 
 import numpy as np
 
-from formulations.classic.output.partitioned import Partitioned
+from formulations.classic.output.coordinates import balancing
+from formulations.classic.output.goal import Goal
+from formulations.classic.output.partitioned import Partitioned, closed_loop
 
-_FAINTEST = 1e-14
+NIL = 1e-3  # of the first norm: nothing less is sought, since zero usually takes an infinite gain
 
 
 def lqg(plant: Partitioned, speed: float) -> tuple[np.ndarray, np.ndarray] | None:
@@ -25,18 +28,12 @@ def lqg(plant: Partitioned, speed: float) -> tuple[np.ndarray, np.ndarray] | Non
     return None
 
 
-def balancing(X: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """T and its inverse, with T⁻¹XT⁻ᵀ = TᵀYT diagonal and falling."""
-    right, left = root(X), root(Y)
-    U, values, Vt = np.linalg.svd(left.T @ right)
-    return right @ Vt.T / np.sqrt(values), (left @ U / np.sqrt(values)).T
-
-
-def root(X: np.ndarray) -> np.ndarray:
-    """R with RR' = X, made definite."""
-    unit = np.sqrt(np.maximum(X.diagonal(), _FAINTEST**2 * X.diagonal().max())) if X.diagonal().max() > 0 else np.ones(len(X))
-    values, vectors = np.linalg.eigh(X / unit[:, None] / unit)
-    return unit[:, None] * vectors * np.sqrt(np.maximum(values, _FAINTEST))
+def first_norm(plant: Partitioned, speed: float, goal: Goal) -> float:
+    """The norm under that controller, or 0 if there is none. It is the yardstick for a norm that is nil."""
+    if (first := lqg(plant, speed)) is None:
+        return 0.0
+    norm = goal._replace(region=None).value(*closed_loop(plant._replace(D22=0 * plant.D22), first[0]))
+    return norm if norm < math.inf else 0.0
 
 
 def _regulator(

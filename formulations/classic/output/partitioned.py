@@ -77,6 +77,12 @@ class Loop(NamedTuple):
         return Plant(A, B, C, D, np.zeros((len(A), 1)), np.zeros((len(C), 1)), self.discrete)
 
 
+def closed_loop(plant: Partitioned, K: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Its A, B, C and D."""
+    loop = Loop.around(plant, len(K) - plant.B2.shape[1])
+    return loop.parts(loop.closed(K))
+
+
 def through(K: np.ndarray, direct: np.ndarray) -> np.ndarray:
     """K·(I − direct·K)⁻¹. With the direct term negated, it undoes itself."""
     return np.linalg.solve(np.eye(len(K)) - K @ direct, K)

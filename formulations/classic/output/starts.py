@@ -8,9 +8,10 @@ import numpy as np
 
 from formulations.classic.output import full_order
 from formulations.classic.output.family import free_entries
-from formulations.classic.output.lqg import balancing, lqg
+from formulations.classic.output.lqg import lqg
+from formulations.classic.output.coordinates import balancing
 from formulations.classic.output.measures import gramian
-from formulations.classic.output.partitioned import Loop, Partitioned, mean, through
+from formulations.classic.output.partitioned import Partitioned, closed_loop, mean, through
 from formulations.classic.output.task import Task
 
 _MOST_STATES = 14  # for which a full-order design is quick
@@ -36,8 +37,7 @@ def resized(K: np.ndarray, plant: Partitioned, task: Task) -> np.ndarray:
     n, order = len(plant.A), task.order
     if order >= n:
         return block_diag(-task.speed * (not plant.discrete) * np.eye(order - n), K)
-    loop = Loop.around(plant, n)
-    A, B, C, _ = loop.parts(loop.closed(K))
+    A, B, C, _ = closed_loop(plant, K)
     reached, seen = gramian(A, B @ B.T, plant.discrete), gramian(A.T, C.T @ C, plant.discrete)
     T, inverse = balancing(reached[n:, n:], seen[n:, n:])
     return block_diag(inverse[:order], np.eye(len(K) - n)) @ K @ block_diag(T[:, :order], np.eye(len(K.T) - n))
