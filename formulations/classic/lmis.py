@@ -100,7 +100,9 @@ def bounded_real(plants: list[Plant], feedback: bool, level: float | None = None
     return model
 
 
-def h2_below(gamma: Any, W: Any, X: Any, AX: Any, B: Any, CX: Any, D: Any, discrete: bool) -> list[lk.Constraint]:
+def h2_below(
+    gamma: Any, W: Any, X: Any, AX: Any, B: Any, CX: Any, D: Any, discrete: bool
+) -> list[lk.Constraint]:
     """With trace W < gamma. It is affine in B and D, as `h2` is not. In continuous time D must be zero."""
     into = gamma * np.eye(B.shape[1])
     if discrete:

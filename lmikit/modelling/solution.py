@@ -120,7 +120,9 @@ class Solution(ConicSolution):
             return None
         point = (self._estimate.x, self._estimate.y, self._estimate.constant)
         try:
-            return -lagrangian_gradient(self._snapshot, self.parameters, [[name]], *point, with_cost=False).item()
+            return -lagrangian_gradient(
+                self._snapshot, self.parameters, [[name]], *point, with_cost=False
+            ).item()
         except LmiError:
             return None
 

@@ -72,7 +72,9 @@ def descend(
     return here.x, here.value
 
 
-def _line_search(function: Function, here: _Trial, direction: np.ndarray, faint: float, target: float) -> _Trial:
+def _line_search(
+    function: Function, here: _Trial, direction: np.ndarray, faint: float, target: float
+) -> _Trial:
     """A point that is lower, and if one is found, where the slope has flattened or turned."""
     slope, best = float(here.gradient @ direction), here
     short, long, length = 0.0, math.inf, 1.0

@@ -44,7 +44,9 @@ class Found:
 class Landscape:
     """`best` is over all starts, and `latest` since the last. Any solve may raise OutOfTime."""
 
-    def __init__(self, snapshot: Snapshot, knobs: Knobs, session: Session, on_solve: Callable[[], object]) -> None:
+    def __init__(
+        self, snapshot: Snapshot, knobs: Knobs, session: Session, on_solve: Callable[[], object]
+    ) -> None:
         self._snapshot, self._knobs, self._session, self._on_solve = snapshot, knobs, session, on_solve
         # The relaxed problems only steer, so they get no second round, and keep warm starts of their own.
         self._rough = copy.copy(session)
@@ -78,7 +80,11 @@ class Landscape:
         if objective is None or solution.objective is None:
             return 0.0
         # A lone log_det is maximised by its root, whichever sign the user gave it.
-        is_negated = objective.stated.atoms[0][0] > 0 if objective.is_by_root and objective.stated else objective.maximize
+        is_negated = (
+            objective.stated.atoms[0][0] > 0
+            if objective.is_by_root and objective.stated
+            else objective.maximize
+        )
         return -solution.objective if is_negated else solution.objective
 
     @cached_property
@@ -112,7 +118,9 @@ class Landscape:
         self._count()
         return solution
 
-    def _relaxed(self, vector: np.ndarray, relax: Callable[[ConicProblem], ConicProblem], with_cost: bool) -> Height:
+    def _relaxed(
+        self, vector: np.ndarray, relax: Callable[[ConicProblem], ConicProblem], with_cost: bool
+    ) -> Height:
         if (parameters := self._parameters(vector)) is None:
             return _FORBIDDEN
         problem = relax(self._snapshot.compiled.at(parameters))

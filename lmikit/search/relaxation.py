@@ -66,7 +66,9 @@ class Relaxation:
         table, count = np.array(bounds, dtype=float), body.shape[1]
         places = (self._bounds.repeat(2), np.tile([count - 2, count - 1], 3))
         b[self._bounds] = table[:, 2]
-        return ConicProblem(cost, body + sp.csc_array((table[:, :2].ravel(), places), body.shape), b, self._cones)
+        return ConicProblem(
+            cost, body + sp.csc_array((table[:, :2].ravel(), places), body.shape), b, self._cones
+        )
 
 
 def _still_corners(cones: Cones, moving: np.ndarray) -> tuple[list[int], list[np.ndarray]]:

@@ -180,7 +180,9 @@ def _go_down(
 
     def flattened(step: np.ndarray) -> Height:
         value, gradient = function(start + units * step)
-        return math.asinh(value / size), None if gradient is None else units * gradient / math.hypot(value, size)
+        return math.asinh(value / size), None if gradient is None else units * gradient / math.hypot(
+            value, size
+        )
 
     step, height = descend(flattened, np.zeros(len(start)), tol=tol)
     return start + units * step, size * math.sinh(height)

@@ -16,8 +16,10 @@ from formulations.classic.output import measures
 from formulations.classic.output.family import cancels
 from formulations.classic.output.goal import Goal
 from formulations.classic.output.partitioned import Loop, Partitioned, through
+from formulations.classic.poles import poles_in_region
 
 _MARGINS = (1e-4, 1e-3, 1e-2)  # of a bound, over the norm
+_SAFETY = 3.0  # times what round-off was seen to do
 _NIL = 1e-6  # of a loop's size: a norm below it gets its margin from the size instead
 
 Matrices = tuple[np.ndarray, ...]
@@ -37,13 +39,12 @@ def certify(plants: list[Partitioned], K: np.ndarray, goal: Goal) -> Guarantee |
         return None
     T = balanced_realisation(*loops[0].parts(rough[0])[:3], goal.discrete)
     closed = [_in_coordinates(loop, loop.enclosed(K), T) for loop in loops]
-    if goal.region:
-        poles = lmis.in_region([loops[0].as_plant(np.block([[A, B], [C, D]])) for A, B, C, D in closed], goal.region, False)
-        if not poles.solve().is_feasible:
-            return None
-    solution = next((each for each in _attempts(closed, goal) if each.is_feasible), None)
+    if goal.region and not _are_in_region([A for A, *_ in closed], goal.region):
+        return None
     # A bound that round-off in the closed loop's own matrices can break is of no use, however true.
-    if solution is None or solution["gamma"] < norm:
+    least = norm + _SAFETY * max(_fragility(*loops[0].parts(each), goal=goal) for each in rough)
+    solution = next((each for each in _attempts(closed, goal, least) if each.is_feasible), None)
+    if solution is None:
         return None
     controller = (K[:order, :order], K[:order, order:], K[order:, :order], K[order:, order:])
     return Guarantee(lk.Status.FEASIBLE, solution, solution["gamma"], coordinates=T, controller=controller)
@@ -57,21 +58,47 @@ def _in_coordinates(loop: Loop, exact: lk.BallMatrix, T: np.ndarray) -> Matrices
     return loop.parts((left.inverse() @ exact @ right).midpoint())
 
 
-def _attempts(closed: list[Matrices], goal: Goal) -> Iterator[lk.Solution]:
-    """For one plant, an equation gives the Lyapunov matrix far sooner than a solver does."""
+def _fragility(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, goal: Goal) -> float:
+    """How far the norm moves under round-off, such as any program that computes it will commit."""
+    from scipy.linalg import matrix_balance
+
+    A, (units, _) = matrix_balance(A, permute=False, separate=True)
+    B, C = B / units[:, None], C * units
+    noise = np.finfo(float).eps * abs(A).max() * np.random.default_rng(0).normal(size=(2, *A.shape))
+    norm = goal.measure(A, B, C, D)[0]
+    return max(abs(goal.value(A + each, B, C, D) - norm) for each in noise)
+
+
+def _are_in_region(As: list[np.ndarray], region: lmis.Region) -> bool:
+    """For one plant, its eigenvectors give the Lyapunov matrix, unless they are nearly dependent."""
+    if len(As) == 1:
+        model, vectors = lk.Model(keep_units=True), np.linalg.eig(As[0])[1]
+        X = model.symmetric("X", len(vectors))
+        model.add([X > 0, *lmis.poles_within(region, X, As[0] @ X)])
+        if model.check({"X": (vectors @ vectors.conj().T).real}).is_feasible:
+            return True
+    return bool(poles_in_region(As, region))
+
+
+def _attempts(closed: list[Matrices], goal: Goal, least: float) -> Iterator[lk.Solution]:
+    """Bounds of `least` or more. For one plant, an equation gives the Lyapunov matrix far sooner than a solver."""
     model = lk.Model(keep_units=True)
     X, gamma = model.symmetric("X", len(closed[0][0])), model.scalar("gamma")
     goal.bound_norm(model, gamma, X, [(A @ X, B, C @ X, D) for A, B, C, D in closed])
-    for margin in _MARGINS if len(closed) == 1 else ():
+    if len(closed) > 1:
+        if least < math.inf:
+            model.add(gamma > least)
+            model.minimize(gamma)
+            yield model.solve()
+        return
+    for margin in _MARGINS:
         try:
             with warnings.catch_warnings(action="ignore"):
                 values = _from_an_equation(*closed[0], goal=goal, margin=margin)
         except (np.linalg.LinAlgError, ValueError):
             continue
-        if all(np.isfinite(value).all() for value in values.values()):
+        if all(np.isfinite(value).all() for value in values.values()) and values["gamma"] >= least:
             yield model.check(values)
-    model.minimize(gamma)
-    yield model.solve()
 
 
 def _from_an_equation(*loop: np.ndarray, goal: Goal, margin: float) -> dict[str, np.ndarray | float]:

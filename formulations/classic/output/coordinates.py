@@ -32,7 +32,12 @@ def balanced_realisation(A: np.ndarray, B: np.ndarray, C: np.ndarray, discrete: 
     T = np.diag(state_units(motion / np.linalg.norm(motion, 2), [B], [C]))
     for _ in range(2):  # the first pass may be too ill conditioned to be accurate
         own_A, own_B, own_C = np.linalg.solve(T, A @ T), np.linalg.solve(T, B), C @ T
-        T = T @ balancing(_definite_gramian(own_A, own_B, discrete), _definite_gramian(own_A.T, own_C.T, discrete))[0]
+        T = (
+            T
+            @ balancing(
+                _definite_gramian(own_A, own_B, discrete), _definite_gramian(own_A.T, own_C.T, discrete)
+            )[0]
+        )
     return T
 
 

@@ -15,6 +15,7 @@ from formulations.classic.answers import Guarantee
 from formulations.classic.lmis import Region
 from formulations.classic.output import fixed_order, full_order, polytope
 from formulations.classic.output.certificate import certify
+from formulations.classic.output.easing import Easing
 from formulations.classic.output.family import cancels, free_entries
 from formulations.classic.output.goal import Goal
 from formulations.classic.output.modes import obstacle
@@ -110,7 +111,9 @@ def h2_output_feedback(
         As for `hinf_output_feedback`.
     """
     plants = read_plants(plant, measurements, controls, discrete)
-    return _design(plants, Goal("h2", region, plants[0].discrete, slack), order, mask, time_limit, starts, seed)
+    return _design(
+        plants, Goal("h2", region, plants[0].discrete, slack), order, mask, time_limit, starts, seed
+    )
 
 
 def _design(
@@ -119,7 +122,9 @@ def _design(
     if not isinstance(goal.region, Region | None):
         raise lk.LmiError(f"the region must be a Region, as in Region(decay=0.5), not {goal.region!r}")
     if as_number(goal.slack, "slack", 0, strictly=True) >= 1:
-        raise lk.LmiError(f"slack is a share of the norm, such as 0.01, and must be below 1, not {goal.slack:g}")
+        raise lk.LmiError(
+            f"slack is a share of the norm, such as 0.01, and must be below 1, not {goal.slack:g}"
+        )
     order = len(given[0].A) if order is None else as_count(order, "order", 0)
     free = free_entries(mask, order, *given[0].D22.T.shape)
     seconds = math.inf if time_limit is None else as_number(time_limit, "time_limit", 0, strictly=True)
@@ -134,19 +139,18 @@ def _design(
     for K, reason in _proposals(task):
         if found := certify(plants, through(units.undone(K), -np.pad(removed, (order, 0))), goal):
             return replace(found, reason=reason)
-    return Guarantee(lk.Status.UNKNOWN, None, reason=_failure(task, [units.applied(plant) for plant in given]))
+    return Guarantee(
+        lk.Status.UNKNOWN, None, reason=_failure(task, [units.applied(plant) for plant in given])
+    )
 
 
 def _proposals(task: Task) -> Iterator[Proposal]:
-    plant = task.plants[0]
-    n = len(plant.A)
-    if len(task.plants) > 1:
-        yield from polytope.proposals(task)
-        return
-    if task.order >= n and task.free.all():
-        for K, reason in full_order.proposals(task.hurried(0.9)):
-            yield Proposal(resized(K, plant, task), reason)
-    yield from fixed_order.proposals(task)
+    is_full = len(task.plants) == 1 and task.order >= len(task.plants[0].A) and task.free.all()
+    easing = Easing(task if is_full and not task.goal.region else task.hurried(0.3))
+    if is_full:
+        for K, reason in full_order.proposals(task.hurried(0.8), easing):
+            yield Proposal(resized(K, easing.plant, task), reason)
+    yield from (polytope if len(task.plants) > 1 else fixed_order).proposals(task, easing)
 
 
 def _feedthrough(task: Task) -> str:

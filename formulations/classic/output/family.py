@@ -43,10 +43,14 @@ def free_entries(mask: Any, order: int, controls: int, measurements: int) -> np.
     if given.shape not in (shape, (controls, measurements)):
         raise lk.ShapeError(
             f"the mask has shape {given.shape}, but needs a row for each control and a column for each "
-            f"measurement, {(controls, measurements)}" + f", or the shape of [A B; C D], {shape}" * (order > 0)
+            f"measurement, {(controls, measurements)}"
+            + f", or the shape of [A B; C D], {shape}"
+            * (order > 0)
         )
     if not np.isin(given, (0, 1)).all() or not given.any():
-        raise lk.LmiError("the mask takes 1 where an entry is free and 0 where it is zero, with at least one 1")
+        raise lk.LmiError(
+            "the mask takes 1 where an entry is free and 0 where it is zero, with at least one 1"
+        )
     allowed = given == 1
     if given.shape == shape:
         return allowed
@@ -65,7 +69,9 @@ def without_feedthrough(free: np.ndarray, plants: list[Partitioned]) -> Family:
     from scipy.linalg import null_space
 
     order = len(free) - plants[0].D12.shape[1]
-    effects = np.vstack([np.kron(np.pad(p.D12, ((0, 0), (order, 0))), np.pad(p.D21.T, ((0, 0), (order, 0)))) for p in plants])
+    effects = np.vstack(
+        [np.kron(np.pad(p.D12, ((0, 0), (order, 0))), np.pad(p.D21.T, ((0, 0), (order, 0)))) for p in plants]
+    )
     wanted = -np.concatenate([plant.D11.ravel() for plant in plants])
     # Entries with no effect stay out of the algebra, which would leave round-off in place of exact zeros.
     tied = free.ravel() & effects.any(axis=0)
@@ -75,7 +81,9 @@ def without_feedthrough(free: np.ndarray, plants: list[Partitioned]) -> Family:
         system = effects[:, tied] / rows
         for _ in range(2):  # the second pass mends the last digit
             left = (wanted[:, None] - effects @ lk.BallMatrix(origin[:, None])).midpoint()
-            origin[tied] += np.linalg.lstsq(system, left / rows * system.any(axis=1, keepdims=True))[0].ravel()
+            origin[tied] += np.linalg.lstsq(system, left / rows * system.any(axis=1, keepdims=True))[
+                0
+            ].ravel()
         origin[abs(origin) < _ROUND_OFF * abs(origin).max()] = 0.0
         mixtures = np.eye(free.size)[:, tied] @ null_space(system)
     untied = any_within(free & ~tied.reshape(free.shape))

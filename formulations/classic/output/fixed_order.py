@@ -3,41 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 import lmikit as lk
-from formulations.classic.output.landscape import Landscape, Late
-from formulations.classic.output.starts import designed, evened
+from formulations.classic.output.easing import Easing
+from formulations.classic.output.landscape import Height, Landscape, Late
+from formulations.classic.output.starts import designed
 from formulations.classic.output.task import Proposal, Task
 
 _PATIENCE = 12  # searches in a row that gain less than half the slack
 _INSIDE = 1e-3  # of a typical pole's speed: far enough from an edge to start from
-_NIL = 1e-4  # of the first norm found
 _MOST_PROPOSALS = 5
 
 
-def proposals(task: Task) -> Iterator[Proposal]:
+def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
     """The best first. Ctrl-C ends the search, as the time limit does."""
-    landscape, ends = Landscape(task), list[tuple[float, np.ndarray]]()
+    # No order does better than the full one, so a search that gets as far may stop.
+    landscape = Landscape(task, easing.least * (1 + task.goal.slack / 2) if easing.is_settled else 0.0)
+    ends: list[tuple[float, np.ndarray]] = []
     how = "a local search, so a better controller may exist"
     try:
         with np.errstate(all="ignore"):
-            _search(task, landscape, ends)
+            _search(task, landscape, _starts(task, landscape, easing), ends)
     except (Late, KeyboardInterrupt) as stop:
         ends.append(landscape.lowest)
-        how += "; it was interrupted" if isinstance(stop, KeyboardInterrupt) else "; the time limit was reached"
+        how += (
+            "; it was interrupted" if isinstance(stop, KeyboardInterrupt) else "; the time limit was reached"
+        )
     for cost, theta in sorted(ends, key=lambda end: end[0])[:_MOST_PROPOSALS]:
         if cost < math.inf:
             yield Proposal(landscape.controller(theta), f"found by {how}")
 
 
-def _search(task: Task, landscape: Landscape, ends: list[tuple[float, np.ndarray]]) -> None:
+def _search(
+    task: Task, landscape: Landscape, starts: Iterator[np.ndarray], ends: list[tuple[float, np.ndarray]]
+) -> None:
     idle, slack = 0, task.goal.slack
-    for start in islice(_starts(task, landscape), task.starts):
+    for start in islice(starts, task.starts):
         before = landscape.lowest[0]
         theta, excess = _descend(landscape.excess, start, 1e-4, -_INSIDE)
         if excess < 0:
@@ -50,10 +56,12 @@ def _search(task: Task, landscape: Landscape, ends: list[tuple[float, np.ndarray
             return
 
 
-def _descend(function, start, tol, target=-math.inf):
+def _descend(
+    function: Callable[[np.ndarray], Height], start: np.ndarray, tol: float, target: float = -math.inf
+) -> tuple[np.ndarray, float]:
     unit = np.maximum(abs(start), 0.1 * max(abs(start).max(initial=0), 1e-2))
 
-    def scaled(step):
+    def scaled(step: np.ndarray) -> Height:
         value, gradient = function(start + unit * step)
         return value, None if gradient is None else unit * gradient
 
@@ -61,10 +69,10 @@ def _descend(function, start, tol, target=-math.inf):
     return start + unit * step, value
 
 
-def _starts(task: Task, landscape: Landscape) -> Iterator[np.ndarray]:
+def _starts(task: Task, landscape: Landscape, easing: Easing) -> Iterator[np.ndarray]:
     random = np.random.default_rng(task.seed)
     with suppress(np.linalg.LinAlgError):
-        yield from (landscape.nearest(evened(K, task)) for K in designed(task))
+        yield from map(landscape.nearest, designed(task, easing))
     yield np.zeros(landscape.size)
     while True:
         noise, (cost, best) = random.normal(size=landscape.size), landscape.lowest

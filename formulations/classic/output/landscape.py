@@ -21,7 +21,7 @@ class Late(Exception):
 class Landscape:
     """In terms of θ, in which the controller's own dynamics have the plant's typical speed as their unit."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, enough: float = 0.0) -> None:
         self._task, self._goal = task, task.goal
         self._loops = [Loop.around(plant, task.order) for plant in task.plants]
         own = np.arange(len(task.free)) < task.order
@@ -29,7 +29,7 @@ class Landscape:
         # In discrete time, a state at rest has Ak = 1.
         self._rest = task.goal.discrete * own[:, None] * np.eye(*task.free.shape) * task.free
         self.size = self._family.size
-        self.enough = -math.inf  # a norm that is as good as zero
+        self._enough = enough  # a norm at which the cost is −∞
         self.lowest: tuple[float, np.ndarray] = (math.inf, np.zeros(self.size))
 
     def controller(self, theta: np.ndarray) -> np.ndarray:
@@ -48,7 +48,10 @@ class Landscape:
                 if (value := excesses.max() / self._task.speed) > worst[0]:
                     weights = np.zeros(excesses.shape)
                     weights.flat[excesses.argmax()] = 1 / self._task.speed
-                    worst = (value, self._pulled_back(loop, K, _pole_gradient(closed, vectors, weights * normals)))
+                    worst = (
+                        value,
+                        self._pulled_back(loop, K, _pole_gradient(closed, vectors, weights * normals)),
+                    )
         except np.linalg.LinAlgError:
             return _FORBIDDEN
         return worst
@@ -77,7 +80,7 @@ class Landscape:
             return _FORBIDDEN
         if not np.isfinite(gradient + slope).all():
             return _FORBIDDEN
-        total += math.log(worst) if worst > max(self.enough, 0.0) else -math.inf
+        total += math.log(worst) if worst > self._enough else -math.inf
         if total < self.lowest[0]:
             self.lowest = (total, theta)
         return total, gradient + slope

@@ -19,7 +19,9 @@ def gramian(A: np.ndarray, Q: np.ndarray, discrete: bool) -> np.ndarray:
     return (X + X.T) / 2
 
 
-def h2(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, discrete: bool) -> tuple[float, np.ndarray]:
+def h2(
+    A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, discrete: bool
+) -> tuple[float, np.ndarray]:
     """In continuous time, D is taken for zero."""
     X, Y = gramian(A, B @ B.T, discrete), gramian(A.T, C.T @ C, discrete)
     value = math.sqrt(abs(np.vdot(C @ X, C) + discrete * np.vdot(D, D)))
@@ -27,7 +29,9 @@ def h2(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, discrete: boo
     return value, half / (value or 1.0)
 
 
-def hinf(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, discrete: bool) -> tuple[float, np.ndarray]:
+def hinf(
+    A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, discrete: bool
+) -> tuple[float, np.ndarray]:
     """The gradient is that of the largest singular value at the peak."""
     frequency = _peak(*(as_continuous(A, B, C, D) if discrete else (A, B, C, D)))
     if discrete:
@@ -36,7 +40,22 @@ def hinf(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, discrete: b
         resolvent = 0 * A if frequency == math.inf else np.linalg.inv(1j * frequency * np.eye(len(A)) - A)
     left, values, right = np.linalg.svd(C @ resolvent @ B + D, full_matrices=False)
     out, into = left[:, 0].conj(), right[0].conj()
-    return float(values[0]), np.outer(np.append(out @ C @ resolvent, out), np.append(resolvent @ B @ into, into)).real
+    return float(values[0]), np.outer(
+        np.append(out @ C @ resolvent, out), np.append(resolvent @ B @ into, into)
+    ).real
+
+
+def output_sizes(
+    A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, discrete: bool, norm: str
+) -> np.ndarray:
+    """Roughly, the norm to each output alone."""
+    if norm == "h2":
+        return np.sqrt(
+            abs((C @ gramian(A, B @ B.T, discrete) * C).sum(axis=1)) + discrete * (D**2).sum(axis=1)
+        )
+    A, B, C, D = as_continuous(A, B, C, D) if discrete else (A, B, C, D)
+    responses = np.vstack([_responses(A, B, C, D, _natural_frequencies(A)), D[None]])
+    return np.linalg.norm(responses, axis=2).max(axis=0)
 
 
 def as_continuous(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -59,12 +78,10 @@ def hamiltonian(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, leve
 
 def _peak(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> float:
     """The frequency of the largest gain. Each level is raised to the best gain between its crossings."""
-    poles, identity = np.linalg.eigvals(A), np.eye(len(A))
-    frequencies = np.append(abs(poles[poles.imag >= 0]), 0.0)
+    frequencies = _natural_frequencies(A)
     best, level = math.inf, float(np.linalg.svd(D, compute_uv=False)[0])
     for count in range(_MOST_LEVELS):
-        responses = C @ np.linalg.solve(1j * frequencies[:, None, None] * identity - A, B[None]) + D
-        gains = np.linalg.svd(responses, compute_uv=False)[:, 0]
+        gains = np.linalg.svd(_responses(A, B, C, D, frequencies), compute_uv=False)[:, 0]
         has_risen = gains.max() > level * (1 + _ACCURACY)
         if gains.max() > level:
             best, level = float(frequencies[gains.argmax()]), float(gains.max())
@@ -75,5 +92,18 @@ def _peak(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> float:
         crossings = np.sort(roots.imag[(roots.imag > 0) & (abs(roots.real) < 0.1 * roots.imag)])
         if not len(crossings):
             break
-        frequencies = np.append(np.sqrt(crossings[1:] * crossings[:-1]), [crossings[0] / 2, 2 * crossings[-1]])
+        frequencies = np.append(
+            np.sqrt(crossings[1:] * crossings[:-1]), [crossings[0] / 2, 2 * crossings[-1]]
+        )
     return best
+
+
+def _natural_frequencies(A: np.ndarray) -> np.ndarray:
+    poles = np.linalg.eigvals(A)
+    return np.append(abs(poles[poles.imag >= 0]), 0.0)
+
+
+def _responses(
+    A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, frequencies: np.ndarray
+) -> np.ndarray:
+    return C @ np.linalg.solve(1j * frequencies[:, None, None] * np.eye(len(A)) - A, B[None]) + D

@@ -27,6 +27,17 @@ class Partitioned(NamedTuple):
     D22: np.ndarray
     discrete: bool
 
+    @staticmethod
+    def of(A: Any, B: Any, C: Any, D: Any, z: int, w: int, discrete: bool) -> Partitioned:
+        """z and w are the sizes of those signals."""
+        direct = (D[:z, :w], D[:z, w:], D[z:, :w], D[z:, w:])
+        return Partitioned(A, B[:, :w], B[:, w:], C[:z], C[z:], *direct, discrete)
+
+    def whole(self) -> tuple[np.ndarray, ...]:
+        """A, B, C and D."""
+        D = np.block([[self.D11, self.D12], [self.D21, self.D22]])
+        return self.A, np.hstack([self.B1, self.B2]), np.vstack([self.C1, self.C2]), D
+
     def changed(self, T: np.ndarray) -> Partitioned:
         """For the state x̃ with x = T·x̃."""
         A, B1, B2 = (np.linalg.solve(T, M) for M in (self.A @ T, self.B1, self.B2))
@@ -95,7 +106,9 @@ def corners(plants: list[Partitioned]) -> list[Partitioned]:
     """
 
     def varies(*names: str) -> bool:
-        return any((getattr(each, name) != getattr(plants[0], name)).any() for each in plants for name in names)
+        return any(
+            (getattr(each, name) != getattr(plants[0], name)).any() for each in plants for name in names
+        )
 
     if not (varies("B2", "D12") and varies("C2", "D21")):
         return plants
@@ -103,4 +116,6 @@ def corners(plants: list[Partitioned]) -> list[Partitioned]:
 
 
 def mean(plants: list[Partitioned]) -> Partitioned:
-    return Partitioned._make([*(np.mean(each, axis=0) for each in list(zip(*plants, strict=True))[:-1]), plants[0].discrete])
+    return Partitioned._make(
+        [*(np.mean(each, axis=0) for each in list(zip(*plants, strict=True))[:-1]), plants[0].discrete]
+    )

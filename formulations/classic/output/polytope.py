@@ -11,14 +11,15 @@ import lmikit as lk
 from formulations.classic import lmis
 from formulations.classic.balancing import balancing_change
 from formulations.classic.output import fixed_order
+from formulations.classic.output.easing import Easing
 from formulations.classic.output.landscape import Landscape
 from formulations.classic.output.partitioned import Loop
 from formulations.classic.output.task import Proposal, Task
 
 
-def proposals(task: Task) -> Iterator[Proposal]:
+def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
     """It starts from the controller that does best at the vertices, each held still."""
-    still = fixed_order.proposals(task.hurried(0.4))
+    still = fixed_order.proposals(task.hurried(0.4), easing)
     if (first := next(still, None)) is None:
         return
     # Around a direct term that a mask keeps from being removed, the loop is not affine in the controller.
@@ -36,7 +37,10 @@ def _tuned(task: Task, first: Proposal) -> Iterator[Proposal]:
     loops, start = [Loop.around(plant, task.order) for plant in task.plants], landscape.nearest(first.K)
     size = max(goal.value(*loop.parts(loop.closed(first.K))) for loop in loops) or 1.0
     T = balancing_change([loop.as_plant(loop.closed(first.K)) for loop in loops])
-    left, right = (block_diag(T, np.eye(side - len(T)) * size**power) for side, power in zip(loops[0].base.shape, (1, 0), strict=True))
+    left, right = (
+        block_diag(T, np.eye(side - len(T)) * size**power)
+        for side, power in zip(loops[0].base.shape, (1, 0), strict=True)
+    )
     unit = max(abs(start).max(), 0.1)
     step = model.matrix_parameter("step", np.zeros((landscape.size, 1)))
     K = landscape.controller(start[:, None] + 0.1 * unit * step)

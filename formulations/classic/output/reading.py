@@ -37,10 +37,7 @@ def read_plants(plant: Any, measurements: Any, controls: Any, discrete: bool | N
             "the direct term D22, from the controls to the measurements, must be the same in every plant of "
             "a list; put a fast lag on the controls, which moves it into C"
         )
-    return [
-        Partitioned(A, B[:, :w], B[:, w:], C[:z], C[z:], D[:z, :w], D[:z, w:], D[z:, :w], D[z:, w:], is_discrete)
-        for A, B, C, D, _, _, is_discrete in whole
-    ]
+    return [Partitioned.of(each.A, each.B, each.C, each.D, z, w, each.discrete) for each in whole]
 
 
 def _is_plant(value: Any) -> bool:
@@ -77,7 +74,10 @@ def _minimal(plants: list[Plant]) -> list[Plant]:
     for tolerance in _TOLERANCES:
         V = reached([p.A for p in plants], np.hstack([p.B for p in plants]), tolerance)
         fewer = [_projected(plant, V.T, V) for plant in plants]
-        if V.size and (V := reached([p.A.T for p in fewer], np.hstack([p.C.T for p in fewer]), tolerance)).size:
+        if (
+            V.size
+            and (V := reached([p.A.T for p in fewer], np.hstack([p.C.T for p in fewer]), tolerance)).size
+        ):
             fewer = [_projected(plant, V.T, V) for plant in fewer]
             if len(V.T) < len(A) and all(map(_responds_alike, plants, fewer)):
                 return fewer

@@ -6,28 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from formulations.classic.output import full_order
-from formulations.classic.output.family import free_entries
-from formulations.classic.output.lqg import lqg
 from formulations.classic.output.coordinates import balancing
+from formulations.classic.output.easing import Easing
 from formulations.classic.output.measures import gramian
-from formulations.classic.output.partitioned import Partitioned, closed_loop, mean, through
+from formulations.classic.output.partitioned import Partitioned, closed_loop, through
 from formulations.classic.output.task import Task
 
-_MOST_STATES = 14  # for which a full-order design is quick
+_LEVELS = (1.05, 1.5, 4.0)  # times the least norm of full order
 
 
-def designed(task: Task) -> Iterator[np.ndarray]:
+def designed(task: Task, easing: Easing) -> Iterator[np.ndarray]:
     """Full-order controllers for the mean plant, cut down to the order."""
-    direct = task.plants[0].D22
-    plant = mean(task.plants)._replace(D22=0 * direct)
-    n, found = len(plant.A), []
-    if task.order and n <= _MOST_STATES:
-        whole = task.hurried(0.3)._replace(plants=[plant], order=n, free=free_entries(None, n, *direct.T.shape))
-        found.append(next(full_order.proposals(whole), None))
-    found.append(lqg(plant, task.speed))
-    for K, _ in filter(None, found):
-        yield through(resized(K, plant, task), -np.pad(direct, (task.order, 0)))
+    direct = np.pad(task.plants[0].D22, (task.order, 0))
+    for factor in _LEVELS if easing.rounds else ():
+        K = easing.gentlest(factor * easing.least).central.K
+        yield _evened(through(resized(K, easing.plant, task), -direct), task)
 
 
 def resized(K: np.ndarray, plant: Partitioned, task: Task) -> np.ndarray:
@@ -40,10 +33,12 @@ def resized(K: np.ndarray, plant: Partitioned, task: Task) -> np.ndarray:
     A, B, C, _ = closed_loop(plant, K)
     reached, seen = gramian(A, B @ B.T, plant.discrete), gramian(A.T, C.T @ C, plant.discrete)
     T, inverse = balancing(reached[n:, n:], seen[n:, n:])
-    return block_diag(inverse[:order], np.eye(len(K) - n)) @ K @ block_diag(T[:, :order], np.eye(len(K.T) - n))
+    return (
+        block_diag(inverse[:order], np.eye(len(K) - n)) @ K @ block_diag(T[:, :order], np.eye(len(K.T) - n))
+    )
 
 
-def evened(K: np.ndarray, task: Task) -> np.ndarray:
+def _evened(K: np.ndarray, task: Task) -> np.ndarray:
     """The same controller, with each state's input as large as its output, in the search's units."""
     order, K = task.order, K.copy()
     for i in range(order):
