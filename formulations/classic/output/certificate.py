@@ -19,6 +19,7 @@ from formulations.classic.output.partitioned import Loop, Partitioned, through
 from formulations.classic.poles import poles_in_region
 
 _MARGINS = (1e-4, 1e-3, 1e-2)  # of a bound, over the norm
+_NEWTON_STEPS = 20
 _SAFETY = 3.0  # times what round-off was seen to do
 _NIL = 1e-6  # of a loop's size: a norm below it gets its margin from the size instead
 
@@ -103,8 +104,6 @@ def _attempts(closed: list[Matrices], goal: Goal, least: float) -> Iterator[lk.S
 
 def _from_an_equation(*loop: np.ndarray, goal: Goal, margin: float) -> dict[str, np.ndarray | float]:
     """Part of the margin goes on a further input E, into every state, which makes the inequalities strict."""
-    from scipy.linalg import solve_continuous_are
-
     is_mapped = goal.discrete and goal.norm == "hinf"
     A, B, C, D = measures.as_continuous(*loop) if is_mapped else loop
     goal = goal._replace(discrete=goal.discrete and not is_mapped)
@@ -118,5 +117,10 @@ def _from_an_equation(*loop: np.ndarray, goal: Goal, margin: float) -> dict[str,
         X = measures.gramian(A, Q, goal.discrete) / inner
         W = C @ X @ C.T + goal.discrete * D @ D.T / inner
         return {"X": X, "W": (W + W.T) / 2 + margin * size / (2 * len(W)) * np.eye(len(W)), "gamma": level}
-    R = D @ D.T / inner - inner * np.eye(len(D))
-    return {"X": solve_continuous_are(A.T, C.T, Q / inner, R, s=B @ D.T / inner), "gamma": level}
+    # Newton's method on the Riccati equation mends its own round-off, which SciPy's solver leaves in the slow modes.
+    X, R = 0 * A, inner * np.eye(len(D)) - D @ D.T / inner
+    for _ in range(_NEWTON_STEPS):
+        cross = X @ C.T + B @ D.T / inner
+        gain = np.linalg.solve(R, cross.T).T
+        X = X + measures.gramian(A + gain @ C, A @ X + X @ A.T + Q / inner + gain @ cross.T, False)
+    return {"X": X, "gamma": level}

@@ -18,15 +18,13 @@ from formulations.classic.output.certificate import certify
 from formulations.classic.output.easing import Easing
 from formulations.classic.output.family import cancels, free_entries
 from formulations.classic.output.goal import Goal
-from formulations.classic.output.modes import obstacle
+from formulations.classic.output.modes import FAINT, ROUND_OFF, obstacle
 from formulations.classic.output.partitioned import Partitioned, corners, mean, through
 from formulations.classic.output.reading import read_plants
 from formulations.classic.output.starts import resized
 from formulations.classic.output.task import Proposal, Task
 from formulations.classic.output.units import Units
 from formulations.inputs import as_count, as_number
-
-_ROUND_OFF, _FAINT = 1e-13, 1e-7  # of the couplings to a mode
 
 
 @lk.only_lmi_errors()
@@ -134,7 +132,7 @@ def _design(
     removed = given[0].D22 * free.all()
     scaled = [units.applied(plant._replace(D22=plant.D22 - removed)) for plant in plants]
     task = Task(scaled, goal, order, free, units.speed, *limits)
-    if reason := obstacle([units.applied(plant) for plant in given], goal, _ROUND_OFF) or _feedthrough(task):
+    if reason := obstacle([units.applied(plant) for plant in given], goal, ROUND_OFF) or _feedthrough(task):
         return Guarantee(lk.Status.INFEASIBLE, None, reason=reason)
     for K, reason in _proposals(task):
         if found := certify(plants, through(units.undone(K), -np.pad(removed, (order, 0))), goal):
@@ -169,7 +167,7 @@ def _feedthrough(task: Task) -> str:
 def _failure(task: Task, plants: list[Partitioned]) -> str:
     if task.is_late:
         return "the time limit was reached before a controller was found"
-    if faint := obstacle(plants, task.goal, _FAINT):
+    if faint := obstacle(plants, task.goal, FAINT):
         return f"no controller was found, and it seems that {faint}"
     return (
         "a local search found no controller that passes the check, though one may exist; try another seed or order"

@@ -17,13 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.classic.output import measures, riccati
-from formulations.classic.output.partitioned import Partitioned, closed_loop, mean
+from formulations.classic.output.modes import FAINT, stuck
+from formulations.classic.output.partitioned import Partitioned, closed_loop, mean, shifted_back
 from formulations.classic.output.task import Task
 
 _FIRST_WEIGHTS = (1e-2, 1e-4, 1.0, 1e-6)  # against the plant's own
 _LEAPS = (1.0, 1e-2, 1e-4)  # of the weights: a norm may stand still for decades of gain, and then fall again
 _MOST_ROUNDS = 30
 _MOST_RISE = 100.0  # of a weight that turns out lighter than it need be
+_SLOWEST = 1e-5  # of a typical pole's speed
 _CREEP = 1.05  # a last round that gains less has converged
 _ROUND_OFF = 1e-6  # of a norm that is nil
 _FIERCER = 10.0  # of a controller's size: as much as a norm that is nil already may still cost
@@ -55,6 +57,13 @@ class Round(NamedTuple):
     weights: Weights
 
 
+def _shift(plant: Partitioned, speed: float) -> float:
+    """The least decay of a closed-loop pole. Without one, a pole that cancels an integrator sinks into round-off."""
+    modes = np.concatenate([stuck(plant.A, plant.B2, FAINT), stuck(plant.A.T, plant.C2.T, FAINT)])
+    decays = 1 - abs(modes) if plant.discrete else -modes.real
+    return max(min(_SLOWEST * speed, 1e-2 * decays.min(initial=math.inf)), 0.0)
+
+
 class Easing:
     """For the task's mean plant without its D22, whatever the task's order, mask and region.
 
@@ -65,6 +74,7 @@ class Easing:
     def __init__(self, task: Task) -> None:
         self._task, self._goal = task, task.goal._replace(region=None)
         self.plant = mean(task.plants)._replace(D22=0 * task.plants[0].D22)
+        self._shift = _shift(self.plant, task.speed)
         self._Dk = task.family(np.ones(self.plant.D22.T.shape, dtype=bool)).origin
         self.rounds = list(islice(self._rounds(), _MOST_ROUNDS))
         self.least = self.rounds[-1].norm if self.rounds else math.inf
@@ -104,12 +114,13 @@ class Easing:
 
     def _attempt(self, weights: Weights, level: float) -> Round | None:
         """A controller that meets the level. For an infinite one, that of H2 will do."""
-        regular = weights.applied(self.plant)
+        n, regular = len(self.plant.A), weights.applied(self.plant).shifted(self._shift)
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             if self._goal.norm == "hinf" and 0 < level < math.inf:
                 central = riccati.hinf_controller(regular, level)
             else:
                 central = riccati.h2_controller(regular, self._Dk)
+            central = central._replace(K=shifted_back(central.K, n, self._shift, regular.discrete))
             if (norm := self._goal.value(*closed_loop(self.plant, central.K))) < level:
                 return Round(norm, central, weights)
         return None

@@ -7,6 +7,8 @@ import numpy as np
 from formulations.classic.output.goal import Goal
 from formulations.classic.output.partitioned import Partitioned
 
+ROUND_OFF, FAINT = 1e-13, 1e-7  # of the couplings to a mode
+
 
 def reached(As: list[np.ndarray], B: np.ndarray, tolerance: float) -> np.ndarray:
     """An orthonormal basis of the states that B reaches through any of the As, by couplings above the tolerance."""
@@ -21,20 +23,24 @@ def reached(As: list[np.ndarray], B: np.ndarray, tolerance: float) -> np.ndarray
     return basis
 
 
-def obstacle(plants: list[Partitioned], goal: Goal, tolerance: float) -> str:
-    """Names a mode that is out of place and cannot be moved, if there is one."""
+def stuck(A: np.ndarray, B: np.ndarray, tolerance: float) -> np.ndarray:
+    """The eigenvalues of A that B does not reach."""
     from scipy.linalg import null_space
 
+    # Around its mean eigenvalue, since a plant that is sampled fast is nearly the identity.
+    basis = reached([A - A.trace() / len(A) * np.eye(len(A))], B, tolerance)
+    rest = null_space(basis.T) if basis.size else np.eye(len(A))
+    return np.linalg.eigvals(rest.T @ A @ rest)
+
+
+def obstacle(plants: list[Partitioned], goal: Goal, tolerance: float) -> str:
+    """Names a mode that is out of place and cannot be moved, if there is one."""
     for number, plant in enumerate(plants):
-        motion = plant.A - plant.discrete * np.eye(len(plant.A))
         noise = 1e-14 * np.linalg.norm(plant.A, 2)
-        for A, B, verb, fault in (
-            (motion, plant.B2, "stabilised", "the controls do not reach"),
-            (motion.T, plant.C2.T, "detected", "the measurements do not show"),
+        for modes, verb, fault in (
+            (stuck(plant.A, plant.B2, tolerance), "stabilised", "the controls do not reach"),
+            (stuck(plant.A.T, plant.C2.T, tolerance), "detected", "the measurements do not show"),
         ):
-            basis = reached([A], B, tolerance)
-            rest = null_space(basis.T) if basis.size else np.eye(len(A))
-            modes = np.linalg.eigvals(rest.T @ A @ rest) + plant.discrete
             excesses = goal.excesses(modes)[0]
             if excesses.size and excesses.max() >= -noise:
                 is_unstable = excesses[0].max() >= -noise

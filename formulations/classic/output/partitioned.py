@@ -43,6 +43,12 @@ class Partitioned(NamedTuple):
         A, B1, B2 = (np.linalg.solve(T, M) for M in (self.A @ T, self.B1, self.B2))
         return self._replace(A=A, B1=B1, B2=B2, C1=self.C1 @ T, C2=self.C2 @ T)
 
+    def shifted(self, decay: float) -> Partitioned:
+        """The plant whose loop is stable if this one's decays so fast. See `shifted_back`."""
+        if not self.discrete:
+            return self._replace(A=self.A + decay * np.eye(len(self.A)))
+        return self._replace(A=self.A / (1 - decay), B1=self.B1 / (1 - decay), B2=self.B2 / (1 - decay))
+
     def rescaled(self, w: Any = 1.0, u: Any = 1.0, z: Any = 1.0, y: Any = 1.0) -> Partitioned:
         """With the inputs' columns and the outputs' rows multiplied by these."""
         A, B1, B2, C1, C2, D11, D12, D21, D22, discrete = self
@@ -97,6 +103,12 @@ def closed_loop(plant: Partitioned, K: np.ndarray) -> tuple[np.ndarray, ...]:
 def through(K: np.ndarray, direct: np.ndarray) -> np.ndarray:
     """K·(I − direct·K)⁻¹. With the direct term negated, it undoes itself."""
     return np.linalg.solve(np.eye(len(K)) - K @ direct, K)
+
+
+def shifted_back(K: np.ndarray, order: int, decay: float, discrete: bool) -> np.ndarray:
+    """From a controller for the shifted plant, that for the plant itself."""
+    own = (np.arange(len(K)) < order)[:, None]
+    return K - decay * own * (K if discrete else np.eye(*K.shape))
 
 
 def corners(plants: list[Partitioned]) -> list[Partitioned]:
