@@ -35,15 +35,13 @@ def certify(plants: list[Partitioned], K: np.ndarray, goal: Goal) -> Guarantee |
         if not all(cancels(plant, Dk) for plant in plants):
             return None
     rough = [loop.closed(K) for loop in loops]
-    norm = max(goal.value(*loops[0].parts(each)) for each in rough)
-    if norm == math.inf:
+    least = max(_computed_norm(*loops[0].parts(each), goal=goal) for each in rough)
+    if least == math.inf:
         return None
     T = balanced_realisation(*loops[0].parts(rough[0])[:3], goal.discrete)
     closed = [_in_coordinates(loop, loop.enclosed(K), T) for loop in loops]
     if goal.region and not _are_in_region([A for A, *_ in closed], goal.region):
         return None
-    # A bound that round-off in the closed loop's own matrices can break is of no use, however true.
-    least = norm + _SAFETY * max(_fragility(*loops[0].parts(each), goal=goal) for each in rough)
     solution = next((each for each in _attempts(closed, goal, least) if each.is_feasible), None)
     if solution is None:
         return None
@@ -59,15 +57,16 @@ def _in_coordinates(loop: Loop, exact: lk.BallMatrix, T: np.ndarray) -> Matrices
     return loop.parts((left.inverse() @ exact @ right).midpoint())
 
 
-def _fragility(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, goal: Goal) -> float:
-    """How far the norm moves under round-off, such as any program that computes it will commit."""
+def _computed_norm(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, goal: Goal) -> float:
+    """The most that a program may make of the norm. A bound that round-off breaks is of no use, however true."""
     from scipy.linalg import matrix_balance
 
     A, (units, _) = matrix_balance(A, permute=False, separate=True)
     B, C = B / units[:, None], C * units
+    if (norm := goal.value(A, B, C, D)) == math.inf:
+        return norm
     noise = np.finfo(float).eps * abs(A).max() * np.random.default_rng(0).normal(size=(2, *A.shape))
-    norm = goal.measure(A, B, C, D)[0]
-    return max(abs(goal.value(A + each, B, C, D) - norm) for each in noise)
+    return norm + _SAFETY * max(abs(goal.value(A + each, B, C, D) - norm) for each in noise)
 
 
 def _are_in_region(As: list[np.ndarray], region: lmis.Region) -> bool:
@@ -87,10 +86,9 @@ def _attempts(closed: list[Matrices], goal: Goal, least: float) -> Iterator[lk.S
     X, gamma = model.symmetric("X", len(closed[0][0])), model.scalar("gamma")
     goal.bound_norm(model, gamma, X, [(A @ X, B, C @ X, D) for A, B, C, D in closed])
     if len(closed) > 1:
-        if least < math.inf:
-            model.add(gamma > least)
-            model.minimize(gamma)
-            yield model.solve()
+        model.add(gamma > least)
+        model.minimize(gamma)
+        yield model.solve()
         return
     for margin in _MARGINS:
         try:

@@ -42,12 +42,15 @@ def _least(task: Task, plant: Partitioned) -> tuple[Partitioned, float]:
     return plant, least
 
 
-def slowest(task: Task, plant: Partitioned, level: float, below: float = math.inf) -> Iterator[np.ndarray]:
-    """Controllers that meet the level, with the loop's poles in a disc that grows up to the radius `below`."""
+def slowest(
+    task: Task, plant: Partitioned, level: float, low: float = 0.0, high: float = math.inf
+) -> Iterator[np.ndarray]:
+    """Controllers that meet the level, with the loop's poles in a disc whose radius grows from low to high."""
     region = task.goal.region
     fastest = max(abs(np.linalg.eigvals(plant.A)).max(), task.speed, (region and region.decay) or 0.0)
     radii = np.unique(np.minimum(fastest * _RADII, (region and region.radius) or math.inf))
-    for radius in [None] if plant.discrete else radii[radii < below]:  # discrete poles have no speed to limit
+    # Discrete poles have no speed to limit.
+    for radius in [None] if plant.discrete else radii[(low <= radii) & (radii < high)]:
         if task.is_late:
             return
         model, P, PA, Dk = _model(task, plant, level)

@@ -22,7 +22,12 @@ from formulations.classic.output.partitioned import Partitioned, closed_loop, me
 from formulations.classic.output.task import Task
 
 _FIRST_WEIGHTS = (1e-2, 1e-4, 1.0, 1e-6)  # against the plant's own
-_LEAPS = (1.0, 1e-2, 1e-4)  # of the weights: a norm may stand still for decades of gain, and then fall again
+_LEAPS = (
+    1.0,
+    0.1,
+    1e-2,
+    1e-4,
+)  # of the weights: a norm may stand still for decades of gain, and then fall again
 _MOST_ROUNDS = 30
 _MOST_RISE = 100.0  # of a weight that turns out lighter than it need be
 _SLOWEST = 1e-5  # of a typical pole's speed
@@ -155,7 +160,7 @@ class Easing:
             return False
         if len(self.rounds) > 1 and self.rounds[-2].norm < _CREEP * self.least:
             return True
-        return bool(self._attempt(self.rounds[-1].weights.times(_LEAPS[1]), _CREEP * self.least))
+        return bool(self._attempt(self.rounds[-1].weights.times(1e-2), _CREEP * self.least))
 
     def _nil(self) -> float:
         """A small share of the gain from w to z with no feedback, at the speed of a typical pole."""

@@ -15,7 +15,7 @@ from formulations.classic.output.landscape import Height, Landscape, Late
 from formulations.classic.output.starts import designed
 from formulations.classic.output.task import Proposal, Task
 
-_PATIENCE = 12  # searches in a row that gain less than half the slack
+_PATIENCE = 20  # searches in a row that gain less than half the slack
 _INSIDE = 1e-3  # of a typical pole's speed: far enough from an edge to start from
 _MOST_PROPOSALS = 5
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
@@ -30,15 +31,13 @@ def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
         if goal.region and goal.value(*closed) == math.inf:
             yield from (Proposal(each, _SHARED) for each in convex.in_region(task, scaled))
             return
-        reason = _reason(easing, factor * goal.slack)
-        # Riccati's controller has no direct term to speak of, and uses a very fast pole in its place.
+        found: Iterable[np.ndarray] = [K]
         if not plant.discrete and len(plant.A) <= _MOST_STATES:
-            below = abs(np.linalg.eigvals(closed[0])).max() / 3
-            yield from (
-                Proposal(each, reason)
-                for each in islice(convex.slowest(task, scaled, level * unit**2, below), 1)
-            )
-        yield Proposal(K, reason)
+            # Riccati's controller uses a very fast pole in place of a direct term, so a slower one comes first.
+            fastest = abs(np.linalg.eigvals(closed[0])).max()
+            within = partial(convex.slowest, task, scaled, level * unit**2)
+            found = chain(islice(within(0.0, fastest / 3), 1), found, within(fastest / 3, 3 * fastest))
+        yield from (Proposal(each, _reason(easing, factor * goal.slack)) for each in found)
 
 
 def _reason(easing: Easing, slack: float) -> str:

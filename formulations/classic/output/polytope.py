@@ -16,10 +16,12 @@ from formulations.classic.output.landscape import Landscape
 from formulations.classic.output.partitioned import Loop
 from formulations.classic.output.task import Proposal, Task
 
+_MOST_STARTS = 6  # of the search that only finds where to begin
+
 
 def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
     """It starts from the controller that does best at the vertices, each held still."""
-    still = fixed_order.proposals(task.hurried(0.4), easing)
+    still = fixed_order.proposals(task.hurried(0.4)._replace(starts=min(task.starts, _MOST_STARTS)), easing)
     if (first := next(still, None)) is None:
         return
     # Around a direct term that a mask keeps from being removed, the loop is not affine in the controller.

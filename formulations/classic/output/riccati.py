@@ -53,12 +53,15 @@ def hinf_controller(plant: Partitioned, level: float) -> Central:
 
 def _by_way_of_continuous_time(plant: Partitioned, level: float) -> Central:
     n, (z, w) = len(plant.A), plant.D11.shape
-    mapped = Partitioned.of(*as_continuous(*plant.whole()), z, w, False)
+    # The map cannot take a pole at −1. The plant with z negated has the same norms, and may lack one.
+    poles, (A, B, C, D) = np.linalg.eigvals(plant.A), plant.whole()
+    sign = -1.0 if abs(poles + 1).min() < min(0.1, abs(poles - 1).min()) else 1.0
+    mapped = Partitioned.of(*as_continuous(sign * A, sign * B, C, D), z, w, False)
     found = hinf_controller(mapped, level)
     K = through(found.K, -np.pad(mapped.D22, (n, 0)))
     # The way back is the same map, between two changes of sign.
     A, B, C, D = as_continuous(-K[:n, :n], K[:n, n:], -K[n:, :n], K[n:, n:])
-    return found._replace(K=np.block([[-A, B], [-C, D]]))
+    return found._replace(K=np.block([[-sign * A, sign * B], [-C, D]]))
 
 
 def _regulator(
