@@ -2,8 +2,8 @@
 
 A plant is its matrices, a `StateSpace` or a transfer function, from python-control or SciPy. A list in place
 of one is a polytope: the guarantee then holds for every, even time-varying, mix of the vertices. Feedback is
-u = Kx, or u = +K(s)·y from the outputs. The LMIs are solved in balanced coordinates, and the answers are in the
-plant's own.
+u = Kx, or u = +K(s)·y from the outputs. The LMIs are solved in balanced coordinates, and the answers are in
+the plant's own.
 """
 
 from formulations.classic.answers import Guarantee

@@ -1,6 +1,6 @@
 """A local minimum of a function with kinks, by BFGS with a weak Wolfe line search.
 
-SciPy's BFGS asks for a step at which the slope is nearly zero. Across a kink there is none, so it stops early.
+SciPy's BFGS asks for a step where the slope is nearly zero. Across a kink there is none, so it stops early.
 """
 
 from __future__ import annotations

@@ -35,8 +35,8 @@ class Knobs:
             own = [group for group in _groups(parameter) if used.intersection(group)]
             if not own:
                 raise LmiError(
-                    f"parameter '{name}' appears in no constraint and not in the objective, so there is nothing "
-                    f"to tune; write the model with {name} itself, not with {name}.value"
+                    f"parameter '{name}' appears in no constraint and not in the objective, so there is "
+                    f"nothing to tune; write the model with {name} itself, not with {name}.value"
                 )
             self.groups += own
             self._owners += [name] * len(own)

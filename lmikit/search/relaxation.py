@@ -2,7 +2,7 @@
 
 A solve's own margin will not do. For P > 0 and A'P + PA < 0 it is exactly zero at every unstable A that has
 a stable mode, since P may vanish on the rest. So only the constraints that the parameters move are relaxed,
-by t·I, while those that they leave alone, P > 0 among them, must hold by a whole I. Then t tracks the growth rate.
+by t·I, while the others, P > 0 among them, must hold by a whole I. Then t tracks the growth rate.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ _PRICE_OF_SIZE = 1e-7  # against t; without it, the least t may need an infinite
 
 
 class Relaxation:
-    """Problems in (x, τ, t), for τ·b − Ax + t·I in the cone. `moving` marks the rows that parameters enter."""
+    """Problems in (x, τ, t), for τ·b − Ax + t·I in the cone. Parameters enter the `moving` rows."""
 
     def __init__(self, cones: Cones, moving: np.ndarray) -> None:
         rows = np.arange(cones.rows)
@@ -72,7 +72,7 @@ class Relaxation:
 
 
 def _still_corners(cones: Cones, moving: np.ndarray) -> tuple[list[int], list[np.ndarray]]:
-    """The sides and rows of principal submatrices that stay still in an LMI that moves, as P in [P, PA; ·, P]."""
+    """The sides and rows of principal blocks that stay still in a moving LMI, as P in [P, PA; ·, P]."""
     sides, corners = [], []
     for side, first in zip(cones.psd, cones.psd_starts, strict=False):
         rows = first + triangle(side).positions

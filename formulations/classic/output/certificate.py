@@ -11,8 +11,8 @@ import numpy as np
 import lmikit as lk
 from formulations.classic import lmis
 from formulations.classic.answers import Guarantee
-from formulations.classic.output.coordinates import balanced_realisation
 from formulations.classic.output import measures
+from formulations.classic.output.coordinates import balanced_realisation
 from formulations.classic.output.family import cancels
 from formulations.classic.output.goal import Goal
 from formulations.classic.output.partitioned import Loop, Partitioned, through
@@ -58,7 +58,7 @@ def _in_coordinates(loop: Loop, exact: lk.BallMatrix, T: np.ndarray) -> Matrices
 
 
 def _computed_norm(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, goal: Goal) -> float:
-    """The most that a program may make of the norm. A bound that round-off breaks is of no use, however true."""
+    """The most that a program may make of the norm. A bound that round-off breaks is of no use."""
     from scipy.linalg import matrix_balance
 
     A, (units, _) = matrix_balance(A, permute=False, separate=True)
@@ -81,7 +81,7 @@ def _are_in_region(As: list[np.ndarray], region: lmis.Region) -> bool:
 
 
 def _attempts(closed: list[Matrices], goal: Goal, least: float) -> Iterator[lk.Solution]:
-    """Bounds of `least` or more. For one plant, an equation gives the Lyapunov matrix far sooner than a solver."""
+    """Bounds of `least` or more. For one plant, an equation gives the Lyapunov matrix, with no solver."""
     model = lk.Model(keep_units=True)
     X, gamma = model.symmetric("X", len(closed[0][0])), model.scalar("gamma")
     goal.bound_norm(model, gamma, X, [(A @ X, B, C @ X, D) for A, B, C, D in closed])
@@ -115,7 +115,7 @@ def _from_an_equation(*loop: np.ndarray, goal: Goal, margin: float) -> dict[str,
         X = measures.gramian(A, Q, goal.discrete) / inner
         W = C @ X @ C.T + goal.discrete * D @ D.T / inner
         return {"X": X, "W": (W + W.T) / 2 + margin * size / (2 * len(W)) * np.eye(len(W)), "gamma": level}
-    # Newton's method on the Riccati equation mends its own round-off, which SciPy's solver leaves in the slow modes.
+    # Newton's method mends its own round-off, which SciPy's Riccati solver leaves in the slow modes.
     X, R = 0 * A, inner * np.eye(len(D)) - D @ D.T / inner
     for _ in range(_NEWTON_STEPS):
         cross = X @ C.T + B @ D.T / inner

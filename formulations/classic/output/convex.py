@@ -22,20 +22,20 @@ _SLACKS = (1, 5, 30)  # times the one asked for, if round-off defeats it
 _MOST_ROUNDS = 3
 
 
-def in_region(task: Task, plant: Partitioned) -> Iterator[np.ndarray]:
-    """No norm below 1 is sought. Each controller asks less than the one before."""
-    plant, least = _least(task, plant)
+def minimising(task: Task, plant: Partitioned, floor: float) -> Iterator[np.ndarray]:
+    """No norm below the floor is sought. Each controller asks less than the one before."""
+    plant, least = _least(task, plant, floor)
     for factor in _SLACKS if least < math.inf else ():
         yield from slowest(task, plant, least * (1 + factor * task.goal.slack))
 
 
-def _least(task: Task, plant: Partitioned) -> tuple[Partitioned, float]:
+def _least(task: Task, plant: Partitioned, floor: float) -> tuple[Partitioned, float]:
     """The plant in the coordinates of the best solution, and its norm."""
     least, tolerances = math.inf, lk.Tolerances(feasibility=1e-6, gap=min(task.goal.slack / 10, 1e-3))
     for _ in range(_MOST_ROUNDS):
-        solution = _model(task, plant, None)[0].solve(
-            solver="native", time_limit=task.time_limit, tolerances=tolerances
-        )
+        model = _model(task, plant, None)[0]
+        model.add(model.variables["gamma"] >= floor)
+        solution = model.solve(solver="native", time_limit=task.time_limit, tolerances=tolerances)
         if not solution.is_feasible or solution["gamma"] > least * (1 - task.goal.slack):
             break
         least, plant = solution["gamma"], plant.changed(balancing(solution["X"], solution["Y"])[0])
@@ -45,7 +45,7 @@ def _least(task: Task, plant: Partitioned) -> tuple[Partitioned, float]:
 def slowest(
     task: Task, plant: Partitioned, level: float, low: float = 0.0, high: float = math.inf
 ) -> Iterator[np.ndarray]:
-    """Controllers that meet the level, with the loop's poles in a disc whose radius grows from low to high."""
+    """Controllers that meet the level, with the poles in a disc whose radius grows from low to high."""
     region = task.goal.region
     fastest = max(abs(np.linalg.eigvals(plant.A)).max(), task.speed, (region and region.decay) or 0.0)
     radii = np.unique(np.minimum(fastest * _RADII, (region and region.radius) or math.inf))
@@ -65,7 +65,7 @@ def slowest(
 
 
 def _model(task: Task, plant: Partitioned, level: float | None) -> tuple[lk.Model, Any, Any, Any]:
-    """With the closed loop's P and PA, and the controller's Dk. If there is no level, `gamma` is minimised."""
+    """With the closed loop's P and PA, and the controller's Dk. With no level, `gamma` is minimised."""
     A, B1, B2, C1, C2, D11, D12, D21, _, _ = plant
     (n, controls), model = B2.shape, lk.Model(keep_units=True)
     X, Y = model.symmetric("X", n), model.symmetric("Y", n)
@@ -81,7 +81,6 @@ def _model(task: Task, plant: Partitioned, level: float | None) -> tuple[lk.Mode
     if task.goal.region:
         model.add(lmis.poles_within(task.goal.region, P, PA))
     if level is None:
-        model.add(gamma >= 1)
         model.minimize(gamma)
     return model, P, PA, Dh
 

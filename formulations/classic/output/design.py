@@ -44,7 +44,7 @@ def hinf_output_feedback(
 ) -> Guarantee:
     """Find a controller u = +K(s)·y that makes the H∞ norm from w to z small.
 
-    A lower order than the plant's, a mask or a list of plants makes it a local search, which may miss the best.
+    A lower order than the plant's, a mask or a list of plants makes it a local search.
 
     Parameters
     ----------
@@ -64,14 +64,14 @@ def hinf_output_feedback(
     slack : float
         The least norm usually takes an infinite gain, so this share of it is given up for a moderate one.
     starts, seed : int
-        The most starts of a local search, and the seed of the random ones. It ends sooner if they stop paying.
+        The most starts of a local search, and the seed of the random ones. It may need fewer.
     discrete : bool, optional
         By default a system's `dt` decides, and matrices are in continuous time.
 
     Returns
     -------
     Guarantee
-        With (A, B, C, D) as `controller`, and as `value` a checked bound on the norm of the loop that it closes.
+        With (A, B, C, D) as `controller`, and as `value` a checked bound for the loop that it closes.
         `reason` says how near the best that is, or why there is no controller.
     """
     plants = read_plants(plant, measurements, controls, discrete)
@@ -158,8 +158,9 @@ def _feedthrough(task: Task) -> str:
     Dk = task.family(free | task.plants[0].D22.any()).origin
     if all(cancels(plant, Dk) for plant in task.plants):
         return ""
+    which = "controller" if free.all() else "controller within the mask"
     return (
-        f"the H2 norm is infinite: w feeds through to z by D11, which no controller{' within the mask' * (not free.all())} "
+        f"the H2 norm is infinite: w feeds through to z by D11, which no {which} "
         "can cancel; pass w or z through a low-pass weight, or use hinf_output_feedback"
     )
 
@@ -170,6 +171,6 @@ def _failure(task: Task, plants: list[Partitioned]) -> str:
     if faint := obstacle(plants, task.goal, FAINT):
         return f"no controller was found, and it seems that {faint}"
     return (
-        "a local search found no controller that passes the check, though one may exist; try another seed or order"
+        "a local search found no checked controller, though one may exist; try another seed or order"
         + ", or a wider region" * bool(task.goal.region)
     )

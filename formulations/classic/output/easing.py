@@ -1,8 +1,8 @@
 """The least norm of any plant, as the limit of regular problems whose weights are eased round by round.
 
-Small weights on every state and control, and small noises on every state and measurement, make a plant regular.
-Each round sets them so that each adds a small share to the norm of the last loop, whatever its units. The next
-controller may then be some times fiercer, if that pays. So the early rounds hold the gentle controllers.
+Small weights on the states and controls, and small noises on the states and measurements, make a plant
+regular. Each round sets them so that each adds a small share to the last loop's norm, whatever its units. The
+next controller may then be some times fiercer, if that pays. So the early rounds hold the gentle controllers.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ class Round(NamedTuple):
 
 
 def _shift(plant: Partitioned, speed: float) -> float:
-    """The least decay of a closed-loop pole. Without one, a pole that cancels an integrator sinks into round-off."""
+    """The least decay of the loop's poles, or one that cancels an integrator would sink into round-off."""
     modes = np.concatenate([stuck(plant.A, plant.B2, FAINT), stuck(plant.A.T, plant.C2.T, FAINT)])
     decays = 1 - abs(modes) if plant.discrete else -modes.real
     return max(min(_SLOWEST * speed, 1e-2 * decays.min(initial=math.inf)), 0.0)
@@ -72,8 +72,8 @@ def _shift(plant: Partitioned, speed: float) -> float:
 class Easing:
     """For the task's mean plant without its D22, whatever the task's order, mask and region.
 
-    `least` estimates the least norm from above. If that `is_nil`, it is instead a small norm that a finite gain
-    reaches. Either way it `is_settled`, unless time or round-off ended the rounds. There may be none.
+    `least` estimates the least norm from above. If that `is_nil`, it is instead a small norm that a finite
+    gain reaches. Either way it `is_settled`, unless time or round-off ended the rounds, if there are any.
     """
 
     def __init__(self, task: Task) -> None:
@@ -110,7 +110,7 @@ class Easing:
         out = np.linalg.norm(np.hstack([plant.C1, plant.D12])) or 1.0
         into = np.linalg.norm(np.vstack([plant.B1 / speed, plant.D21])) or 1.0
         own = Weights(np.full(n + controls, out), into * np.append(np.full(n, speed), np.ones(measurements)))
-        tries = (self._attempt(own.times(each), math.inf) for each in _FIRST_WEIGHTS)
+        tries: Iterator[Round | None] = (self._attempt(own.times(each), math.inf) for each in _FIRST_WEIGHTS)
         while last := next(filter(None, tries), None):
             yield last
             if not last.norm or self._task.is_late:
@@ -155,7 +155,7 @@ class Easing:
         return Weights(out * factors, into * share / np.maximum(sizes, share / _MOST_RISE))
 
     def _has_converged(self) -> bool:
-        """Rather than broken down: the rounds crept to their end, or lighter weights work but gain nothing."""
+        """The rounds crept to their end, or lighter weights still work but gain nothing."""
         if self.least <= _ROUND_OFF * self._nil():
             return False
         if len(self.rounds) > 1 and self.rounds[-2].norm < _CREEP * self.least:

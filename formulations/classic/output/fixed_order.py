@@ -42,7 +42,7 @@ def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
 def _search(
     task: Task, landscape: Landscape, starts: Iterator[np.ndarray], ends: list[tuple[float, np.ndarray]]
 ) -> None:
-    idle, slack = 0, task.goal.slack
+    idle, slack = 0.0, task.goal.slack
     for start in islice(starts, task.starts):
         before = landscape.lowest[0]
         theta, excess = _descend(landscape.excess, start, 1e-4, -_INSIDE)

@@ -23,17 +23,21 @@ _SHARED = "the norm and the region share one Lyapunov matrix, so a better contro
 def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
     """For one plant with no D22. Each asks less than the one before."""
     goal, plant = task.goal, easing.plant
+    floor, is_small = 1.0 if easing.is_settled else 1e-3, len(plant.A) <= _MOST_STATES
     for factor in _SLACKS if easing.rounds else ():
         level = easing.least * (1 + factor * goal.slack)
         K, cost, error = easing.gentlest(level).central
         unit, closed = (easing.least or 1.0) ** -0.5, closed_loop(plant, K)
         scaled = plant.changed(balancing(error, cost)[0]).rescaled(w=unit, z=unit)
         if goal.region and goal.value(*closed) == math.inf:
-            yield from (Proposal(each, _SHARED) for each in convex.in_region(task, scaled))
+            yield from (Proposal(each, _SHARED) for each in convex.minimising(task, scaled, floor))
             return
         found: Iterable[np.ndarray] = [K]
-        if not plant.discrete and len(plant.A) <= _MOST_STATES:
-            # Riccati's controller uses a very fast pole in place of a direct term, so a slower one comes first.
+        if not easing.is_settled and is_small and factor == 1:  # the LMIs may get further
+            others = islice(convex.minimising(task, scaled, floor), 1)
+            found = chain((each for each in others if goal.value(*closed_loop(plant, each)) < level), found)
+        elif not plant.discrete and is_small:
+            # Riccati's controller has a very fast pole in place of a direct term, so try for a slower one.
             fastest = abs(np.linalg.eigvals(closed[0])).max()
             within = partial(convex.slowest, task, scaled, level * unit**2)
             found = chain(islice(within(0.0, fastest / 3), 1), found, within(fastest / 3, 3 * fastest))
@@ -42,7 +46,9 @@ def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
 
 def _reason(easing: Easing, slack: float) -> str:
     if easing.is_nil:
-        return "the least norm is zero, or too near it to tell, so this is a small one that a finite gain reaches"
+        return (
+            "the least norm is zero, or too near it to tell; this is a small one that a finite gain reaches"
+        )
     if not easing.is_settled:
         return "time or round-off ended the search for the least norm, so a better controller may exist"
     return f"within about {100 * slack:.3g}% of the least norm, which is estimated at {easing.least:.4g}"

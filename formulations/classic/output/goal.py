@@ -30,7 +30,7 @@ class Goal(NamedTuple):
         return (measures.hinf if self.norm == "hinf" else measures.h2)(A, B, C, D, self.discrete)
 
     def excesses(self, poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each pole lies beyond each edge, one edge to a row, and the outward normals as complex numbers."""
+        """How far each pole lies beyond each edge, one edge to a row, and the complex outward normals."""
         region, size, ones = self.region, abs(poles), np.ones(len(poles), dtype=complex)
         outward = np.exp(1j * np.angle(poles))
         edges = [(size - 1, outward) if self.discrete else (poles.real, ones)]
@@ -52,9 +52,9 @@ class Goal(NamedTuple):
         """Each loop is (AX, B, CX, D)."""
         model.add(X > 0)
         if self.norm == "hinf":
-            model.add([lmis.hinf_below(gamma, X, *loop, self.discrete) for loop in loops])
+            model.add([lmis.hinf_below(gamma, X, AX, B, CX, D, self.discrete) for AX, B, CX, D in loops])
             return
         W = model.symmetric("W", loops[0][2].shape[0])
         model.add(lk.trace(W) < gamma)
-        for loop in loops:
-            model.add(lmis.h2_below(gamma, W, X, *loop, self.discrete))
+        for AX, B, CX, D in loops:
+            model.add(lmis.h2_below(gamma, W, X, AX, B, CX, D, self.discrete))

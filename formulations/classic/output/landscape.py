@@ -101,7 +101,7 @@ class Landscape:
 
 
 def _pole_gradient(closed: np.ndarray, vectors: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-    """In the closed loop's matrix, of a function whose gradient in each pole is that column's sum of pulls."""
+    """In the closed loop's matrix, of a function whose gradient in each pole is the sum of its pulls."""
     gradient, n = np.zeros(closed.shape), len(vectors)
     gradient[:n, :n] = np.linalg.solve(vectors.T, (vectors * pulls.sum(axis=0).conj()).T).real
     return gradient

@@ -1,4 +1,4 @@
-"""A stable system's norms in floating point, with their gradients in [A B; C D]. They steer, and prove nothing."""
+"""A stable system's norms, with their gradients in [A B; C D]. They steer, and prove nothing."""
 
 from __future__ import annotations
 

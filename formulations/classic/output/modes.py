@@ -11,7 +11,7 @@ ROUND_OFF, FAINT = 1e-13, 1e-7  # of the couplings to a mode
 
 
 def reached(As: list[np.ndarray], B: np.ndarray, tolerance: float) -> np.ndarray:
-    """An orthonormal basis of the states that B reaches through any of the As, by couplings above the tolerance."""
+    """An orthonormal basis of what B reaches through any of the As, by couplings above the tolerance."""
     sizes, size = np.linalg.norm(B, axis=0), max(np.linalg.norm(A, 2) for A in As) or 1.0
     basis, fresh = np.zeros((len(B), 0)), B / np.where(sizes > 0, sizes, 1.0)
     while fresh.size and basis.shape[1] < len(B):
@@ -47,7 +47,8 @@ def obstacle(plants: list[Partitioned], goal: Goal, tolerance: float) -> str:
                 mode = modes[(excesses[0] if is_unstable else excesses.max(axis=0)).argmax()]
                 who = f"plant {number} of the list" if len(plants) > 1 else "the plant"
                 what = f"cannot be {verb}" if is_unstable else "cannot have its poles in the region"
-                return f"{who} {what}: {fault} its mode at {'z' if plant.discrete else 's'} = {_written(mode, noise)}"
+                where = f"{'z' if plant.discrete else 's'} = {_written(mode, noise)}"
+                return f"{who} {what}: {fault} its mode at {where}"
     return ""
 
 

@@ -1,9 +1,10 @@
-"""One controller for a polytope of plants. Its bound needs one Lyapunov matrix for all, so `lk.tune` finds it."""
+"""One controller for a polytope. Its bound needs one Lyapunov matrix for all, so `lk.tune` finds it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def _tuned(task: Task, first: Proposal) -> Iterator[Proposal]:
     )
     unit = max(abs(start).max(), 0.1)
     step = model.matrix_parameter("step", np.zeros((landscape.size, 1)))
-    K = landscape.controller(start[:, None] + 0.1 * unit * step)
+    K: Any = landscape.controller(start[:, None] + 0.1 * unit * step)
     closed = [loop.parts(np.linalg.inv(left) @ loop.closed(K) @ right) for loop in loops]
     X, gamma = model.symmetric("X", len(T)), model.scalar("gamma")
     goal.bound_norm(model, gamma, X, [(A @ X, B, C @ X, D) for A, B, C, D in closed])

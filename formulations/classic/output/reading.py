@@ -15,8 +15,8 @@ from formulations.classic.transfer import realised
 from formulations.inputs import as_array, as_count, is_state_space
 
 _FORMS = "the plant must be a system, the four matrices (A, B, C, D), or a list of either"
-_TOLERANCES = (1e-7, 1e-9, 1e-11, 1e-13)  # for the couplings of a state that is surplus
-_SAME_RESPONSE = 1e-7
+_TOLERANCES = (1e-9, 1e-11, 1e-13)  # for the couplings of a state that is surplus
+_SAME_RESPONSE = 1e-9
 
 
 def read_plants(plant: Any, measurements: Any, controls: Any, discrete: bool | None) -> list[Partitioned]:
@@ -25,7 +25,7 @@ def read_plants(plant: Any, measurements: Any, controls: Any, discrete: bool | N
     whole = [_whole(each, discrete) for each in given]
     if len({(each.B.shape, each.C.shape, each.discrete) for each in whole}) > 1:
         raise lk.ShapeError(
-            "the plants of a list need the same numbers of states, inputs and outputs, and the same kind of time"
+            "the plants of a list need the same numbers of states, inputs and outputs, and one kind of time"
         )
     if all(realised(each) is not each for each in given):
         whole = _minimal(whole)
@@ -67,8 +67,8 @@ def _count(value: Any, name: str, total: int, signals: str, rest: str) -> int:
 
 
 def _minimal(plants: list[Plant]) -> list[Plant]:
-    """A transfer function's realisation repeats the poles that entries share, and no controller moves a copy."""
-    A, B, C = (np.mean([abs(plant[k]) for plant in plants], axis=0) for k in range(3))
+    """A transfer matrix's realisation repeats the poles that entries share, and no input moves a copy."""
+    A, B, C = (np.mean([abs(getattr(plant, name)) for plant in plants], axis=0) for name in "ABC")
     x = state_units(A, list(B.T[:, :, None]), list(C[:, None]))
     plants = [_projected(plant, np.diag(1 / x), np.diag(x)) for plant in plants]
     for tolerance in _TOLERANCES:

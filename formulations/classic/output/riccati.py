@@ -23,7 +23,7 @@ class Central(NamedTuple):
 
 
 def h2_controller(plant: Partitioned, Dk: np.ndarray) -> Central:
-    """In continuous time, Dk must be the one that cancels the feedthrough. In discrete time it is chosen here."""
+    """In continuous time, Dk must cancel the feedthrough. In discrete time it is chosen here."""
     A, B1, B2, C1, C2, D11, D12, D21, _, discrete = plant
     X, F = _regulator(A, B2, C1, D12, 0, discrete)
     Y, L = _regulator(A.T, C2.T, B1.T, D21.T, 0, discrete)
@@ -56,7 +56,8 @@ def _by_way_of_continuous_time(plant: Partitioned, level: float) -> Central:
     # The map cannot take a pole at −1. The plant with z negated has the same norms, and may lack one.
     poles, (A, B, C, D) = np.linalg.eigvals(plant.A), plant.whole()
     sign = -1.0 if abs(poles + 1).min() < min(0.1, abs(poles - 1).min()) else 1.0
-    mapped = Partitioned.of(*as_continuous(sign * A, sign * B, C, D), z, w, False)
+    A, B, C, D = as_continuous(sign * A, sign * B, C, D)
+    mapped = Partitioned.of(A, B, C, D, z, w, False)
     found = hinf_controller(mapped, level)
     K = through(found.K, -np.pad(mapped.D22, (n, 0)))
     # The way back is the same map, between two changes of sign.
