@@ -200,7 +200,7 @@ def test_a_mode_that_cannot_be_moved_is_named(A, B, C, discrete, words):
     ("design", "norm", "order"), [(hinf, peak, None), (h2, energy, None), (hinf, peak, 1)]
 )
 def test_poles_lie_in_the_region(design, norm, order):
-    got = design(spring(), 1, 1, order, classic.Region(decay=1.5, radius=20, damping=0.6), starts=2)
+    got = design(spring(), 1, 1, order, classic.Region(decay=1.5, radius=20, damping=0.6), starts=3)
     assert_tight(got, spring(), norm)
     poles = closed(spring(), got.controller).poles()
     assert poles.real.max() < -1.5 and abs(poles).max() < 20 and (-poles.real / abs(poles)).min() > 0.6

@@ -65,8 +65,11 @@ class Round(NamedTuple):
 def _shift(plant: Partitioned, speed: float) -> float:
     """The least decay of the loop's poles, or one that cancels an integrator would sink into round-off."""
     modes = np.concatenate([stuck(plant.A, plant.B2, FAINT), stuck(plant.A.T, plant.C2.T, FAINT)])
-    decays = 1 - abs(modes) if plant.discrete else -modes.real
-    return max(min(_SLOWEST * speed, 1e-2 * decays.min(initial=math.inf)), 0.0)
+    fixed, rates = (
+        1 - abs(each) if plant.discrete else -each.real for each in (modes, np.linalg.eigvals(plant.A))
+    )
+    slowest = abs(rates[abs(rates) > _SLOWEST * speed]).min(initial=speed)
+    return max(min(max(_SLOWEST * speed, 1e-3 * slowest), 1e-2 * fixed.min(initial=math.inf)), 0.0)
 
 
 class Easing:
@@ -115,7 +118,10 @@ class Easing:
             yield last
             if not last.norm or self._task.is_late:
                 return
-            tries = map(partial(self._lower, norm=last.norm), map(self._eased(last).times, _LEAPS))
+            try:
+                tries = map(partial(self._lower, norm=last.norm), map(self._eased(last).times, _LEAPS))
+            except np.linalg.LinAlgError:
+                return
 
     def _attempt(self, weights: Weights, level: float) -> Round | None:
         """A controller that meets the level. For an infinite one, that of H2 will do."""

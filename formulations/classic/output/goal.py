@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -44,9 +45,11 @@ class Goal(NamedTuple):
         return np.array([excess for excess, _ in edges]), np.array([normal for _, normal in edges])
 
     def value(self, A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> float:
-        """The norm, or infinity if a pole is out of place."""
-        is_placed = np.isfinite(A).all() and self.excesses(np.linalg.eigvals(A))[0].max() < 0
-        return self.measure(A, B, C, D)[0] if is_placed else math.inf
+        """The norm, or infinity if a pole is out of place or round-off hides it."""
+        with suppress(np.linalg.LinAlgError):
+            if self.excesses(np.linalg.eigvals(A))[0].max() < 0:
+                return self.measure(A, B, C, D)[0]
+        return math.inf
 
     def bound_norm(self, model: lk.Model, gamma: Any, X: Any, loops: Sequence[tuple[Any, ...]]) -> None:
         """Each loop is (AX, B, CX, D)."""
