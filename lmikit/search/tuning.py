@@ -30,7 +30,8 @@ from lmikit.solving.session import Session
 # cost such as K'RK cannot hold a gain back from stability. The last suits constraints with no interior.
 _STAGES = ((0.0, 1.0), (1.0, 1.0), (1.0, 0.0))
 _PRICES = (1.0, 1e2, 1e4)  # of a violation, against the cost's size
-_ATTEMPTS = 12  # at feasibility, for each start
+_ATTEMPTS = 11  # at feasibility, around each centre
+_FINEST = 1e-3  # of a parameter's largest entry: the least unit of another, once their sizes are known
 _MOST_DESCENTS = 8
 _PATIENCE = 8  # starts in a row that do not pay
 _LOCAL = "a local search cannot rule out better values"
@@ -60,8 +61,8 @@ def tune(
     *parameters : Parameter or MatrixParameter
         Those to move, from their present values.
     starts : int
-        The most searches to make. All but the first start from random values, and so does one that stalls
-        short of feasibility. Once there is a solution, eight in a row that do not improve on it are enough.
+        The most searches to make. All but the first start from random values, and so, after zero, does one
+        that stalls short of feasibility. Once there is a solution, eight in a row that do not improve on it are enough.
     seed : int
         Of the random starts.
     time_limit : float, optional
@@ -114,27 +115,38 @@ def _search(landscape: Landscape, knobs: Knobs, starts: int, seed: int, tol: flo
     random, idle = np.random.default_rng(seed), 0
     for count in range(starts):
         before, landscape.latest = landscape.best.cost, Found()
-        reach = knobs.units(knobs.start if before == math.inf else landscape.best.vector)
-        for attempt in range(_ATTEMPTS):
-            start = _scattered(knobs, reach, random) if count or attempt else knobs.start
-            end = _seek_feasibility(landscape, knobs, start)
-            if landscape.latest.solution is not None:
-                if not has_cost:
-                    return
-                _improve(landscape, knobs, tol)
-                break
-            if not attempt:  # how far a failed attempt went hints at the size that the values need
-                reach = np.maximum(reach, knobs.units(end))
+        _reach_feasibility(landscape, knobs, random, is_first=not count)
+        if landscape.latest.solution is not None:
+            if not has_cost:
+                return
+            _improve(landscape, knobs, tol)
         idle = 0 if before == math.inf or _has_paid(before, landscape.best.cost, 10 * tol) else idle + 1
         if idle == _PATIENCE:
             return
 
 
-def _scattered(knobs: Knobs, reach: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Random values around the given ones, at a distance between their own size and the reach, or so."""
-    share = random.uniform()
-    size = (knobs.units(knobs.start) / 3) ** (1 - share) * (3 * reach) ** share
-    return knobs.start + size * random.normal(size=len(size))
+def _reach_feasibility(
+    landscape: Landscape, knobs: Knobs, random: np.random.Generator, is_first: bool
+) -> None:
+    """From the given values and from zero, and then from random values around each."""
+    # Large values that are wrong lie among narrow valleys, which a start near zero avoids.
+    centres = [knobs.start, 0 * knobs.start] if knobs.start.any() else [knobs.start]
+    if landscape.best.solution is not None:
+        centres, reaches = [knobs.start], [knobs.units(landscape.best.vector)]
+    else:
+        reaches = [knobs.units(centre) for centre in centres]
+    for k, centre in enumerate(centres if is_first else ()):
+        end = _seek_feasibility(landscape, knobs, centre)
+        if landscape.latest.solution is not None:
+            return
+        reaches[k] = np.maximum(reaches[k], knobs.units(end))  # how far it went hints at the size needed
+    for centre, reach in zip(centres[::-1], reaches[::-1], strict=True):
+        for _ in range(_ATTEMPTS):
+            share = random.uniform()
+            size = (knobs.units(centre) / 3) ** (1 - share) * (3 * reach) ** share
+            _seek_feasibility(landscape, knobs, centre + size * random.normal(size=len(size)))
+            if landscape.latest.solution is not None:
+                return
 
 
 def _has_paid(before: float, after: float, tol: float) -> bool:
@@ -160,16 +172,18 @@ def _improve(landscape: Landscape, knobs: Knobs, tol: float) -> None:
     """Each descent starts from the best point with fresh units, which frees one that has stalled."""
     found = landscape.latest
 
-    def pays(price: float | None) -> bool:
+    def pays(price: float | None, finest: float = 1.0) -> bool:
         before, size = found.cost, abs(found.cost) or 1.0
         cost = partial(landscape.cost, price=price and price * size)
-        _go_down(cost, found.vector, knobs.units(found.vector), 1e-3 * size, tol)
+        units = np.maximum(abs(found.vector), finest * knobs.units(found.vector))
+        _go_down(cost, found.vector, units, 1e-3 * size, tol)
         return _has_paid(before, found.cost, 10 * tol)
 
+    pays(None)
     for _ in range(_MOST_DESCENTS):
         landscape.refusals = 0
         # Against the edge of the feasible set, only a price on crossing it lets the search slide along.
-        if not pays(None) and not (landscape.refusals and any(map(pays, _PRICES))):
+        if not pays(None, _FINEST) and not (landscape.refusals and any(map(pays, _PRICES))):
             return
 
 

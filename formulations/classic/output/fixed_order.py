@@ -15,7 +15,8 @@ from formulations.classic.output.landscape import Height, Landscape, Late
 from formulations.classic.output.starts import designed
 from formulations.classic.output.task import Proposal, Task
 
-_PATIENCE = 20  # searches in a row that gain less than half the slack
+_PATIENCE = 10  # searches in a row that come back to the best norm
+_ELSEWHERE = 0.25  # of such a search: what one counts for that ends higher, since there are then many minima
 _INSIDE = 1e-3  # of a typical pole's speed: far enough from an edge to start from
 _MOST_PROPOSALS = 5
 
@@ -46,12 +47,15 @@ def _search(
     for start in islice(starts, task.starts):
         before = landscape.lowest[0]
         theta, excess = _descend(landscape.excess, start, 1e-4, -_INSIDE)
+        cost = math.inf
         if excess < 0:
             theta, cost = _descend(landscape.cost, theta, slack / 5)
             if cost < before + 10 * slack:  # only a promising one is worth finishing
                 theta, cost = _descend(landscape.cost, theta, slack / 200)
             ends.append((cost, theta))
-        idle = 0 if landscape.lowest[0] < before - slack / 2 else idle + (1 if excess < 0 else 0.2)
+        idle += 1 if cost < before + slack else _ELSEWHERE
+        if landscape.lowest[0] < before - slack / 2:
+            idle = 0
         if idle >= _PATIENCE or landscape.lowest[0] == -math.inf or not landscape.size:
             return
 
