@@ -206,6 +206,12 @@ def test_poles_lie_in_the_region(design, norm, order):
     assert poles.real.max() < -1.5 and abs(poles).max() < 20 and (-poles.real / abs(poles)).min() > 0.6
 
 
+def test_spare_states_do_no_harm():
+    got = hinf(spring(), 1, 1, order=4)
+    assert_tight(got, spring())
+    assert len(got.controller[0]) == 4 and got.value == pytest.approx(hinf(spring(), 1, 1).value, rel=1e-3)
+
+
 def static(gain):
     return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[gain]])
 

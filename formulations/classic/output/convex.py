@@ -70,7 +70,7 @@ def _model(task: Task, plant: Partitioned, level: float | None) -> tuple[lk.Mode
     (n, controls), model = B2.shape, lk.Model(keep_units=True)
     X, Y = model.symmetric("X", n), model.symmetric("Y", n)
     Ah, Bh, Ch = model.full("A", n, n), model.full("B", n, len(C2)), model.full("C", controls, n)
-    direct = task.family(task.free[n:, n:])
+    direct = task.family(task.free[task.order :, task.order :])
     Dh = direct.at(model.full("D", direct.size, 1)) if direct.size else direct.origin
     P = lk.block([[X, np.eye(n)], [lk.STAR, Y]])
     PA = lk.block([[A @ X + B2 @ Ch, A + B2 @ Dh @ C2], [Ah, Y @ A + Bh @ C2]])

@@ -15,8 +15,8 @@ from formulations.classic.output.landscape import Height, Landscape, Late
 from formulations.classic.output.starts import designed
 from formulations.classic.output.task import Proposal, Task
 
-_PATIENCE = 10  # searches in a row that come back to the best norm
-_ELSEWHERE = 0.25  # of such a search: what one counts for that ends higher, since there are then many minima
+_PATIENCE = 20  # searches in a row that come back to the best norm
+_ELSEWHERE = 0.5  # of such a search: what one counts for that ends higher, since there are then many minima
 _INSIDE = 1e-3  # of a typical pole's speed: far enough from an edge to start from
 _MOST_PROPOSALS = 5
 
@@ -56,7 +56,7 @@ def _search(
         idle += 1 if cost < before + slack else _ELSEWHERE
         if landscape.lowest[0] < before - slack / 2:
             idle = 0
-        if idle >= _PATIENCE or landscape.lowest[0] == -math.inf or not landscape.size:
+        if idle >= _PATIENCE or landscape.has_enough or not landscape.size:
             return
 
 

@@ -29,7 +29,8 @@ class Landscape:
         # In discrete time, a state at rest has Ak = 1.
         self._rest = task.goal.discrete * own[:, None] * np.eye(*task.free.shape) * task.free
         self.size = self._family.size
-        self._enough = enough  # a norm at which the cost is −∞
+        self._enough = max(enough, 1e-300)  # a norm below which only the prices count
+        self.has_enough = False
         self.lowest: tuple[float, np.ndarray] = (math.inf, np.zeros(self.size))
 
     def controller(self, theta: np.ndarray) -> np.ndarray:
@@ -63,7 +64,7 @@ class Landscape:
         """
         price, near = self._goal.slack / 4, _NEAR_EDGE * self._task.speed
         total, gradient = price * math.log1p(theta @ theta) / 2, price * theta / (1 + theta @ theta)
-        worst, slope, price = 0.0, 0 * theta, price / 4 / len(self._loops)
+        worst, slope, price = self._enough, 0 * theta, price / 4 / len(self._loops)
         try:
             for loop, K, closed in self._closed(theta):
                 poles, vectors = np.linalg.eig(loop.parts(closed)[0])
@@ -80,7 +81,8 @@ class Landscape:
             return _FORBIDDEN
         if not np.isfinite(gradient + slope).all():
             return _FORBIDDEN
-        total += math.log(worst) if worst > self._enough else -math.inf
+        total += math.log(worst)
+        self.has_enough |= worst == self._enough
         if total < self.lowest[0]:
             self.lowest = (total, theta)
         return total, gradient + slope
