@@ -15,6 +15,7 @@ def balancing(X: np.ndarray, Y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """T and its inverse, with T⁻¹XT⁻ᵀ = TᵀYT diagonal and falling."""
     right, left = root(X), root(Y)
     U, values, Vt = np.linalg.svd(left.T @ right)
+    values = np.maximum(values, _FAINTEST**2 * values[0])
     return right @ Vt.T / np.sqrt(values), (left @ U / np.sqrt(values)).T
 
 

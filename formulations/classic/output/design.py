@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -135,8 +136,10 @@ def _design(
     if reason := obstacle([units.applied(plant) for plant in given], goal, ROUND_OFF) or _feedthrough(task):
         return Guarantee(lk.Status.INFEASIBLE, None, reason=reason)
     for K, reason in _proposals(task):
-        if found := certify(plants, through(units.undone(K), -np.pad(removed, (order, 0))), goal):
-            return replace(found, reason=reason)
+        # A fierce controller may make a matrix singular, and a gentler one follows.
+        with suppress(np.linalg.LinAlgError, lk.LmiError), np.errstate(all="ignore"):
+            if found := certify(plants, through(units.undone(K), -np.pad(removed, (order, 0))), goal):
+                return replace(found, reason=reason)
     return Guarantee(
         lk.Status.UNKNOWN, None, reason=_failure(task, [units.applied(plant) for plant in given])
     )

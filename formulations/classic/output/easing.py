@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.classic.output import measures, riccati
-from formulations.classic.output.modes import FAINT, stuck
+from formulations.classic.output.modes import FAINT, ROUND_OFF, stuck
 from formulations.classic.output.partitioned import Partitioned, closed_loop, mean, shifted_back
 from formulations.classic.output.task import Task
 
@@ -32,7 +32,7 @@ _MOST_ROUNDS = 30
 _MOST_RISE = 100.0  # of a weight that turns out lighter than it need be
 _SLOWEST = 1e-5  # of a typical pole's speed
 _CREEP = 1.05  # a last round that gains less has converged
-_ROUND_OFF = 1e-6  # of a norm that is nil
+_NOISE = 1e-6  # of a norm that is nil
 _FIERCER = 10.0  # of a controller's size: as much as a norm that is nil already may still cost
 
 
@@ -64,12 +64,13 @@ class Round(NamedTuple):
 
 def _shift(plant: Partitioned, speed: float) -> float:
     """The least decay of the loop's poles, or one that cancels an integrator would sink into round-off."""
+    poles = np.linalg.eigvals(plant.A)
+    poles = poles[abs(poles - plant.discrete) > _SLOWEST * speed]
     modes = np.concatenate([stuck(plant.A, plant.B2, FAINT), stuck(plant.A.T, plant.C2.T, FAINT)])
-    fixed, rates = (
-        1 - abs(each) if plant.discrete else -each.real for each in (modes, np.linalg.eigvals(plant.A))
-    )
-    slowest = abs(rates[abs(rates) > _SLOWEST * speed]).min(initial=speed)
-    return max(min(max(_SLOWEST * speed, 1e-3 * slowest), 1e-2 * fixed.min(initial=math.inf)), 0.0)
+    fixed, rates = (1 - abs(each) if plant.discrete else -each.real for each in (modes, poles))
+    # It stays far below the plant's own rates, since a mode that is hard to reach is dear to move.
+    slowest = min(abs(rates[abs(rates) > ROUND_OFF * speed]), default=100 * _SLOWEST * speed)
+    return max(min(max(_SLOWEST * speed, 1e-3 * slowest), 1e-2 * min(slowest, *fixed, math.inf)), 0.0)
 
 
 class Easing:
@@ -162,7 +163,7 @@ class Easing:
 
     def _has_converged(self) -> bool:
         """The rounds crept to their end, or lighter weights still work but gain nothing."""
-        if self.least <= _ROUND_OFF * self._nil():
+        if self.least <= _NOISE * self._nil():
             return False
         if len(self.rounds) > 1 and self.rounds[-2].norm < _CREEP * self.least:
             return True

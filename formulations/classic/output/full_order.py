@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 
 import numpy as np
 
+import lmikit as lk
 from formulations.classic.output import convex
 from formulations.classic.output.coordinates import balancing
 from formulations.classic.output.easing import Easing
@@ -32,7 +34,7 @@ def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
         if goal.region and goal.value(*closed) == math.inf:
             yield from (Proposal(each, _SHARED) for each in convex.minimising(task, scaled, floor))
             return
-        found: Iterable[np.ndarray] = [K]
+        found: Iterable[np.ndarray] = _realisations(K, len(plant.A))
         if not easing.is_settled and is_small and factor == 1:  # the LMIs may get further
             others = islice(convex.minimising(task, scaled, floor), 1)
             found = chain((each for each in others if goal.value(*closed_loop(plant, each)) < level), found)
@@ -42,6 +44,17 @@ def proposals(task: Task, easing: Easing) -> Iterator[Proposal]:
             within = partial(convex.slowest, task, scaled, level * unit**2)
             found = chain(islice(within(0.0, fastest / 3), 1), found, within(fastest / 3, 3 * fastest))
         yield from (Proposal(each, _reason(easing, factor * goal.slack)) for each in found)
+
+
+def _realisations(K: np.ndarray, order: int) -> Iterator[np.ndarray]:
+    """As it is, and then in modal form, where a high gain suffers less from round-off."""
+    from scipy.linalg import block_diag, cdf2rdf
+
+    yield K
+    T = cdf2rdf(*np.linalg.eig(K[:order, :order]))[1]
+    left, right = (lk.BallMatrix(block_diag(T, np.eye(size - order))) for size in K.shape)
+    with suppress(lk.LmiError):  # repeated poles may have no such form
+        yield (left.inverse() @ K @ right).midpoint()
 
 
 def _reason(easing: Easing, slack: float) -> str:
