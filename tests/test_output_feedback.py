@@ -212,6 +212,15 @@ def test_spare_states_do_no_harm():
     assert len(got.controller[0]) == 4 and got.value == pytest.approx(hinf(spring(), 1, 1).value, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_two_states_nearly_match_four_on_a_mixed_sensitivity_design():
+    G, W1 = control.tf([200], [0.025, 1.0025, 10.1, 1]), control.tf([1 / 1.5, 10], [1, 1e-3])
+    plant = control.augw(G, W1, control.tf(1, 1))
+    got = hinf(plant, 1, 1, order=2, starts=2)
+    assert_tight(got, plant)
+    assert len(got.controller[0]) == 2 and got.value < 1.05 * hinf(plant, 1, 1).value
+
+
 def static(gain):
     return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[gain]])
 

@@ -61,8 +61,9 @@ def tune(
     *parameters : Parameter or MatrixParameter
         Those to move, from their present values.
     starts : int
-        The most searches to make. All but the first start from random values, and so, after zero, does one
-        that stalls short of feasibility. Once there is a solution, eight in a row that do not improve on it are enough.
+        The most searches to make. All but the first start from random values. One that stalls short of
+        feasibility tries again from zero and from random values. Once there is a solution, eight searches in
+        a row that do not improve on it are enough.
     seed : int
         Of the random starts.
     time_limit : float, optional

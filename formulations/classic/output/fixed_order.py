@@ -50,6 +50,8 @@ def _search(
         cost = math.inf
         if excess < 0:
             theta, cost = _descend(landscape.cost, theta, slack / 5)
+            if task.order:  # a controller's slow and fast poles need units of their own
+                theta, cost = _descend(landscape.cost, theta, slack / 5, finest=1e-4)
             if cost < before + 10 * slack:  # only a promising one is worth finishing
                 theta, cost = _descend(landscape.cost, theta, slack / 200)
             ends.append((cost, theta))
@@ -61,9 +63,13 @@ def _search(
 
 
 def _descend(
-    function: Callable[[np.ndarray], Height], start: np.ndarray, tol: float, target: float = -math.inf
+    function: Callable[[np.ndarray], Height],
+    start: np.ndarray,
+    tol: float,
+    target: float = -math.inf,
+    finest: float = 0.1,
 ) -> tuple[np.ndarray, float]:
-    unit = np.maximum(abs(start), 0.1 * max(abs(start).max(initial=0), 1e-2))
+    unit = np.maximum(abs(start), finest * max(abs(start).max(initial=0), 1e-2))
 
     def scaled(step: np.ndarray) -> Height:
         value, gradient = function(start + unit * step)
