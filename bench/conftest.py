@@ -4,6 +4,7 @@ import compileall
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -23,15 +24,24 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_line(line)
 
 
-@pytest.fixture(scope="session")
-def released(tmp_path_factory):
-    """The command `lmikit-delay` of release 320f813, from the project's history."""
-    folder, project = tmp_path_factory.mktemp("release"), Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", "320f813"], cwd=project, capture_output=True, check=False)
+def from_history(commit, folder):
+    """The command `lmikit-delay` of a release."""
+    project = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", commit], cwd=project, capture_output=True, check=False)
     if archive.returncode:
         pytest.skip("this checkout lacks the history")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     return command_from(folder)
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    return from_history("320f813", tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="session")
+def last_released(tmp_path_factory):
+    return from_history("8c3052c", tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture(scope="session")
@@ -43,7 +53,8 @@ def current():
 def command_from(folder):
     for package in ("lmikit", "formulations"):
         compileall.compile_dir(folder / package, quiet=1)  # as an installer does
-    start = "from formulations.delay.cli.main import main; sys.exit(main())"
+    script = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["scripts"]["lmikit-delay"]
+    start = f"from {script.removesuffix(':main')} import main; sys.exit(main())"
     return [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(folder)!r}); {start}"]
 
 

@@ -1,5 +1,6 @@
 """The whole command on the two-mode nine-bus system."""
 
+import subprocess
 from importlib.resources import files
 
 from processes import BASELINE, DESIGN, run
@@ -23,3 +24,12 @@ def test_nine_bus_design(benchmark, report):
     assert all(done.answer["alpha"] >= 1.19 and done.megabytes < 1000 for done in runs.values())
     assert usual.seconds >= 15 * ours.seconds
     assert runs["time scale auto"].seconds <= 3 * ours.seconds
+
+
+def test_against_the_last_release(current, last_released, race, report):
+    def design(command):
+        subprocess.run([*command, "design", "nine-bus"], capture_output=True, check=True)
+
+    seconds = race({"now": lambda: design(current), "then": lambda: design(last_released)}, rounds=12)
+    report(f"nine-bus command: {seconds['now']:.2f} s, against {seconds['then']:.2f} s for release 8c3052c")
+    assert seconds["now"] <= 0.9 * seconds["then"]

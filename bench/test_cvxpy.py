@@ -79,6 +79,40 @@ def test_seven_kinds_of_sdp(race, report):
     assert geometric_mean(ratios.values()) >= 2
 
 
+def arrow():
+    """A dual bound for 50 separable pieces. It is −50, and is not attained."""
+    a, b, t = cp.Variable(50), cp.Variable(50), cp.Variable((1, 1))
+    pieces = cp.bmat([[cp.diag(4 * a - b - 2), cp.diag(2 * a)], [cp.diag(2 * a), cp.diag(a + b)]])
+    edge = cp.hstack([2 * a, a])[:, None]
+    return cp.Problem(cp.Maximize((cp.sum(a) - t) / 2), [cp.bmat([[t, edge.T], [edge, pieces]]) >> 0])
+
+
+def long_horizon():
+    """Fifty steps of an unstable plant whose inputs saturate."""
+    random, x, u = np.random.RandomState(2), cp.Variable((8, 51)), cp.Variable((2, 50))
+    A, B, start = np.eye(8) + random.randn(8, 8) / 5, random.randn(8, 2), 5 * random.randn(8)
+    dynamics = [x[:, 0] == start, x[:, 1:] == A @ x[:, :-1] + B @ u, cp.abs(u) <= 1]
+    return cp.Problem(cp.Minimize(cp.sum_squares(x[:, 1:]) + cp.sum_squares(u)), dynamics)
+
+
+def redundant_equalities():
+    """Five copies of a qubit's state that swaps leave alone."""
+    X, root, indices = cp.Variable((32, 32), symmetric=True), normal(2, 2), np.arange(32).reshape([2] * 5)
+    swaps = [np.eye(32)[indices.swapaxes(k, k + 1).ravel()] for k in range(4)]
+    marginal = cp.partial_trace(X, [2, 16], 1) == root @ root.T / (root**2).sum()
+    return cp.Problem(cp.Minimize(0), [X >> 0, marginal, *(S @ X @ S == X for S in swaps)])
+
+
+@pytest.mark.parametrize("build", [arrow, long_horizon, redundant_equalities])
+def test_sparse_problems(build, race, report):
+    values, solvers = {}, {"lmikit": lk.cvxpy_solver(), "Clarabel": "CLARABEL"}
+    runs = {name: lambda n=name: values.update({n: build().solve(solver=solvers[n])}) for name in solvers}
+    seconds = race(runs, rounds=5)
+    ratio = seconds["lmikit"] / seconds["Clarabel"]
+    report(f"{build.__name__}: {seconds['lmikit']:.2f} s, {ratio:.1f} times Clarabel's time; {values}")
+    assert values["lmikit"] == pytest.approx(values["Clarabel"], rel=1e-3) and ratio <= 5
+
+
 def mpc_lmis(block, Q, Y, cost, x):
     """Four states, one bounded input and four vertices."""
     B, one, zeros = 0.1 * normal(4, 1), np.ones((1, 1)), np.zeros((4, 5))

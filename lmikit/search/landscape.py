@@ -123,7 +123,7 @@ class Landscape:
     ) -> Height:
         if (parameters := self._parameters(vector)) is None:
             return _FORBIDDEN
-        problem = relax(self._snapshot.compiled.at(parameters))
+        problem = relax(self._snapshot.expanded.at(parameters))
         answer = solve_in(self._rough, lambda: problem)
         self._count()
         if answer.x is None or answer.y is None:

@@ -96,7 +96,9 @@ def diagnose(question: Question) -> Diagnosis:
     return diagnose_state_feedback(question, "packet")
 
 
-def sampled_rate(question: Question, to_beat: float = 0.0, designed_for: float = np.inf) -> Stream[SearchOutcome[Question]]:
+def sampled_rate(
+    question: Question, to_beat: float = 0.0, designed_for: float = np.inf
+) -> Stream[SearchOutcome[Question]]:
     """The best α of the problem's gains, or of a design if it has none."""
     problem, target = question.problem, question.options.alpha
     assert problem.packets is not None
