@@ -1,4 +1,4 @@
-"""Hundreds of states with one matrix variable, against answers without LMIs. Each task has its own process."""
+"""Hundreds of states with one matrix variable, against answers without LMIs. A task has its own process."""
 
 import json
 import sys

@@ -7,7 +7,7 @@ import gc
 import importlib.util
 import sys
 
-_UNUSED = ("numpy.f2py", "numpy.testing", "numpy.ma", "numpy.polynomial")  # SciPy imports all of NumPy
+_UNUSED = ("numpy.f2py", "numpy.testing", "numpy.polynomial")  # SciPy imports all of NumPy
 
 
 def main() -> int:

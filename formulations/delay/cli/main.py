@@ -2,32 +2,18 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from importlib import import_module
 
-from formulations.delay.cli import questions
 from formulations.delay.cli.arguments import make_parser
-from formulations.delay.cli.saved import export, verify
-from formulations.delay.cli.simulate import simulate
-from formulations.delay.cli.trace import trace
-from lmikit.cli import Report, run_command
+from lmikit.cli import run_command
 
-_COMMANDS: dict[str, Callable[[Namespace], Report]] = {
-    "design": questions.design,
-    "analyze": questions.analyze,
-    "max-delay": questions.max_delay,
-    "benefit": questions.benefit,
-    "boundaries": questions.boundaries,
-    "trace": trace,
-    "simulate": simulate,
-    "verify": verify,
-    "export": export,
-    "paper": questions.paper,
-}
+# Each command is a function of that name. Only its module is imported, which is `questions` by default.
+_MODULES = {"trace": "trace", "simulate": "simulate", "verify": "saved", "export": "saved"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
-    return run_command(
-        "lmikit-delay", lambda: _COMMANDS[arguments.command](arguments), getattr(arguments, "json", False)
-    )
+    module = import_module(f"formulations.delay.cli.{_MODULES.get(arguments.command, 'questions')}")
+    command = getattr(module, arguments.command.replace("-", "_"))
+    return run_command("lmikit-delay", lambda: command(arguments), getattr(arguments, "json", False))

@@ -13,7 +13,6 @@ from formulations import delay
 from formulations.delay.cli.settings import search_settings
 from formulations.delay.cli.trace import spec_and_trace
 from formulations.delay.files.results import saved_result
-from formulations.delay.reports.paper import format_rows
 from formulations.delay.results.wording import fragility_warning
 from formulations.delay.runtime.export.writing import EXPORT_SUFFIXES
 from lmikit.cli import Report, require_writable
@@ -98,6 +97,8 @@ def benefit(arguments: Namespace) -> Report:
 
 
 def paper(arguments: Namespace) -> Report:
+    from formulations.delay.reports.paper import format_rows
+
     with search_settings(arguments) as settings:
         rows = delay.reproduce_paper(arguments.output, **settings)
     text = f"{format_rows(rows)}\n\nWrote these tables and the figures to {arguments.output}"

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import lmikit as lk
-from formulations.delay.files.logs import read_trace
 from formulations.delay.files.spec_keys import LOG_OPTIONS, TRACE_KEYS
 from formulations.delay.files.spec_values import plain_value
 from formulations.delay.network.streams import has_spacing_of, unused_in_a_row
@@ -35,6 +34,8 @@ def spec_trace(table: dict[str, Any], folder: Path) -> DelayTrace | None:
         if key in table:
             raise lk.LmiError(f"the trace gives the {law} switching law, so {key} contradicts it; remove one")
     options = {name: plain_value(f"trace_{name}", table.get(f"trace_{name}"), folder) for name in LOG_OPTIONS}
+    from formulations.delay.files.logs import read_trace  # most specs name no log
+
     return read_trace(folder / table["trace"], **options)
 
 

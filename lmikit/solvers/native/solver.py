@@ -21,7 +21,6 @@ from lmikit.solvers.adapters import (
     solve_with_full_rank,
 )
 from lmikit.solvers.lyapunov.plan import Plan
-from lmikit.solvers.lyapunov.system import IterativeSystem
 from lmikit.solvers.native.large_path import LargeBlockPath, suits_large_blocks
 from lmikit.solvers.native.path import CentralPath
 from lmikit.solvers.protocol import Claim, Estimate, RawResult, Request
@@ -141,6 +140,8 @@ def _path(settings: Settings, presolved: bool, problem: ConicProblem, request: R
 
 def _system(settings: Settings, presolved: bool, problem: ConicProblem) -> NewtonSystem:
     if problem.is_implicit:
+        from lmikit.solvers.lyapunov.system import IterativeSystem
+
         return IterativeSystem(Plan(problem))
     if settings.qr:
         return OrthogonalSystem(problem)

@@ -114,6 +114,10 @@ def _not_below_unit_scale(blueprint: Blueprint, best: Outcome, start: float) -> 
         hopeful = unit.with_problem(mu=1.0 if _obstacle_to_mu(unit) else math.exp(_LOG_MU[1]))
     to_beat = max(best.rate + switching_loss(blueprint.problem), 0.0)
     coordinates = best.coordinates if best.value > 0 else None
-    if not (yield from search_alpha(hopeful, to_beat, coordinates, lower=to_beat, max_solves=1)).claims:
+    if not (
+        yield from search_alpha(
+            hopeful, to_beat, coordinates, lower=to_beat, max_solves=1, method="bisection"
+        )
+    ).claims:
         return best
     return max(best, (yield from best_over_mu(unit, start)), key=lambda outcome: outcome.rate)
