@@ -54,11 +54,13 @@ class Stretch:
         return vectors
 
 
-def stretch_to_centre(cones: Cones, point: np.ndarray, is_dual: bool, axes_only: bool) -> Stretch:
+def stretch_to_centre(
+    cones: Cones, point: np.ndarray, is_dual: bool, axes_only: bool, most: float = np.inf
+) -> Stretch:
     """The stretch that centres a slack, or a dual point. Negative parts count by their size."""
     diagonal = np.flatnonzero(cones.identity)
     level = abs(point[cones.zero :]).max()
-    most = _MOST_ALONG_AXES if axes_only or not cones.psd else _MOST_IN_FULL
+    most = min(most, _MOST_ALONG_AXES if axes_only or not cones.psd else _MOST_IN_FULL)
     point = point / level if level > 0 else cones.identity
 
     def factors(sizes: np.ndarray) -> np.ndarray:

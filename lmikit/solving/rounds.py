@@ -17,10 +17,12 @@ from lmikit.solving.judges import SMALL_WORK, Judge
 from lmikit.solving.result import ConicSolution, Status, is_borderline, is_settled, shortfall
 
 _HUGE = 1e4  # times its unit, for a variable
+_ROUGH = 0.2  # a gap
 _FAR = 1e-3  # of a constant: less than this is left where the origin is far off
 _OTHER_AXES, _GRADED = 2.0, 6.0  # decades: worth a solve, and near the most that a solve resolves
 # Full centring makes the problem dense, so a larger one is centred along its axes only.
 _MOST_WORK_TO_CONFIRM, _MOST_WORK_TO_GO_ON = 3e9, 2e10
+_MOST_FOR_IMPLICIT = 1e4  # a stretch; its variables are not changed to suit, so round-off grows sooner
 
 
 class Answer(NamedTuple):
@@ -47,6 +49,12 @@ class Answer(NamedTuple):
         return result.y is None or bool(problem.strict.any()) or not is_exact_ray(problem, result.y)
 
     @property
+    def tells_from_zero(self) -> bool:
+        """Whether its points agree on the objective's sign and rough size."""
+        errors = self.result.residuals
+        return max(errors.primal, errors.dual) <= self.judge.tolerances.feasibility and errors.gap < _ROUGH
+
+    @property
     def is_suspect(self) -> bool:
         return self.judge.is_suspect(self.result)
 
@@ -66,6 +74,7 @@ def go_round(
     can_afford: Callable[[Judge], bool],
 ) -> Answer:
     best = run(judge)
+    is_nonzero = best.tells_from_zero
     try:
         for remedy in remedies if 0 not in judge.original.A.shape else ():
             start = last = best
@@ -73,16 +82,19 @@ def go_round(
                 if (judge_there := remedy.better(last)) is None or not can_afford(judge_there):
                     break
                 last = run(judge_there)
+                is_nonzero |= last.tells_from_zero
                 if last.result.is_feasible or not remedy.is_for_points_only:
                     best = _weigh(best, last)
-                if best.result is not last.result and (best is not start or judge.work > SMALL_WORK):
+                is_nearer = last.result.residuals.gap < 0.1 * best.result.residuals.gap
+                has_paid = best.result is last.result or (is_nearer and judge.work <= SMALL_WORK)
+                if not has_paid and (best is not start or judge.work > SMALL_WORK):
                     break  # it has stopped paying
     except OutOfTime:
         if best.is_doubtful_ray:
             reason = f"`{best.result.status}` was not confirmed"
             return best._replace(result=ConicSolution(Status.UNKNOWN, reason))
         return best
-    return best if best.is_settled else _at_zero(best)
+    return best if best.is_settled or is_nonzero else _at_zero(best)
 
 
 def _weigh(old: Answer, new: Answer) -> Answer:
@@ -172,12 +184,10 @@ def _centred(answer: Answer, most_work: float, least_decades: float = _OTHER_AXE
     judge, cones = answer.judge, answer.judge.original.cones
     if cones.zero == cones.rows or (centre := judge.centre(answer.result, answer.x, answer.y)) is None:
         return None
-    stretch = stretch_to_centre(
-        cones,
-        centre.point,
-        centre.is_dual,
-        axes_only=judge.work > most_work and not judge.original.is_implicit,
-    )
+    if judge.original.is_implicit:
+        stretch = stretch_to_centre(cones, centre.point, centre.is_dual, False, _MOST_FOR_IMPLICIT)
+    else:
+        stretch = stretch_to_centre(cones, centre.point, centre.is_dual, axes_only=judge.work > most_work)
     if not stretch.is_full and stretch.decades < least_decades:
         return None
     return judge.moved_to(judge.coordinates.centred(stretch, centre.origin), centre.origin is not None)

@@ -42,8 +42,18 @@ class MainInverse:
             self._frame = eigh(first.T @ first, check_finite=False)[1].T @ self._frame
             diagonals = np.array([((root @ self._frame.T) ** 2).sum(axis=0) for root in roots])
             self._weights = 1 / (diagonals.T @ diagonals)
+        self._to_blocks = [root @ self._frame.T for root in roots]
 
     def solve(self, R: np.ndarray) -> np.ndarray:
+        on_states = self._frame[:, : self._states]
+        return self._plan.solve_for_P(on_states.T @ self._least_dual(R) @ on_states)
+
+    def duals(self, R: np.ndarray) -> list[np.ndarray]:
+        """That P's scaled image in each main block. It has the right L* even where round-off spoils P."""
+        dual = self._least_dual(R)
+        return [each @ dual @ each.T for each in self._to_blocks]
+
+    def _least_dual(self, R: np.ndarray) -> np.ndarray:
         n, frame = self._states, self._frame
         on_states = frame[:, :n]
         scaled = on_states @ self._plan.solve_for_dual(R) @ on_states.T
@@ -53,4 +63,4 @@ class MainInverse:
             shares = self._gram.solve(self._kernel.products(frame.T @ scaled @ frame))
             scaled -= frame @ self._kernel.member(shares) @ frame.T
             scaled[n:, n:] = 0.0
-        return self._plan.solve_for_P(on_states.T @ (scaled * self._weights) @ on_states)
+        return scaled * self._weights

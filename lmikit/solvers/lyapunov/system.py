@@ -17,6 +17,7 @@ from lmikit.solvers.schur.system import NewtonSystem, Step
 
 _TOLERANCE, _FOR_A_GUESS = 0.03, 0.3  # of the scaled iterate's eigenvalues
 _STEPS_PER_STATE, _REMEMBERED = 3, 30
+_SPOILT = 1e4  # times the accuracy that was asked for
 _STRAINED = 2.0  # times the usual number of steps
 
 
@@ -32,6 +33,7 @@ class IterativeSystem(NewtonSystem):
         problem = plan.problem
         self.space, self._zero = BatchedSpace(problem.cones), problem.cones.zero
         self.A, self.At, self._E = plan.matrix, plan.matrix.T, plan.matrix.listed[: self._zero].toarray()
+        self.keeps_price = not plan.B.size  # with a border, round-off ends the path before the price is nil
         self._preconditioner, self._among_equalities = Preconditioner(plan, self.space), Cholesky([])
         self._steps: list[int] = []  # for each factorisation
         # Round-off makes the preconditioner vary, so each direction is made conjugate to many before it.
@@ -42,6 +44,8 @@ class IterativeSystem(NewtonSystem):
         self._tolerance = _FOR_A_GUESS if accuracy == np.inf else _TOLERANCE
         step = super().solve(p, q, d, accuracy)
         self.is_strained = self._steps[-1] > _STRAINED * median(self._steps) or self.error > accuracy
+        if self.error > _SPOILT * accuracy:
+            raise ArithmeticError("round-off spoils the step")
         return step
 
     def factor(self, scaling: ConeScaling) -> None:
@@ -57,12 +61,13 @@ class IterativeSystem(NewtonSystem):
         self, p: np.ndarray, q: np.ndarray, d: np.ndarray | float, scaled_q: np.ndarray | None
     ) -> Step:
         zero, preconditioner = self._zero, self._preconditioner
-        right = p if scaled_q is None else p - preconditioner.pull(d - scaled_q)
-        x, multipliers, rest = self._iterate(right, q[:zero])
+        boosts = preconditioner.boosts
+        known = np.append(-boosts * q[:zero], np.zeros(self.space.size) if scaled_q is None else d - scaled_q)
+        x, multipliers, rest = self._iterate(p - preconditioner.pull(known), q[:zero])
         s = q - self.A @ x
         s[:zero] = 0.0
-        scaled_s = self._scaling.scale(s[zero:])
-        scaled_y = d - scaled_s + preconditioner.dual_for(rest)
+        scaled_s, mending = self._scaling.scale(s[zero:]), preconditioner.dual_for(rest)
+        scaled_y, multipliers = d - scaled_s + mending[zero:], multipliers + boosts * mending[:zero]
         return Step(x, np.append(multipliers, self._scaling.unscale(scaled_y)), s, scaled_y, scaled_s)
 
     def _iterate(self, p: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

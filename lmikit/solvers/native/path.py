@@ -43,7 +43,7 @@ class CentralPath:
         self.tau, self._kappa = 1.0, float(start.s @ start.y) / self._degree * embedded
         self._before: tuple[Any, ...] = (*start, self.tau, self._kappa)
         self._measure()
-        keeps_price = problem.is_implicit and not embedded and not start.x.any()
+        keeps_price = system.keeps_price and not embedded and not start.x.any()
         self._price = abs(self.dual_error).max() / self.complementarity if keeps_price else 0.0
 
     @property

@@ -30,6 +30,7 @@ class NewtonSystem:
     """A'dy = p, A·dx + ds = q and scaled(ds) + scaled(dy) = d, with ds = 0 on the equalities E."""
 
     is_strained = False  # round-off made the last step dear, and the next will be dearer
+    keeps_price = False  # see `CentralPath._step`
 
     def __init__(self, problem: ConicProblem, augment: bool) -> None:
         self.space = BatchedSpace(problem.cones)
