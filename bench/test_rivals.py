@@ -61,7 +61,7 @@ def test_sdplib_against_csdp_and_sdpa(benchmark, report, pytestconfig, tmp_path)
     ratios, statuses = benchmark.pedantic(measure)
     mean, worst = geometric_mean(ratios.values()), max(ratios.values())
     report(f"against the faster rival, {len(ratios)} problems: geometric mean {mean:.2f}, worst {worst:.2f}")
-    assert statuses == {"optimal"} and mean <= 1.5 and worst <= 4
+    assert statuses == {"optimal"} and mean <= 1.25 and worst <= 3
 
 
 def test_a_unit_diagonal_of_side_200(race, report):

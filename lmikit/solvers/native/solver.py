@@ -31,7 +31,7 @@ from lmikit.solvers.threads import single_blas_thread
 
 Path = CentralPath | LargeBlockPath
 
-_ITERATIONS = 15  # of a usual solve
+_ITERATIONS, _EASY = 15, 22  # of a usual solve, and the most of an easy one
 _SINGULAR_PIVOT = 1e-12
 _QR_WORK_LIMIT = 2e6  # rows × columns²; beyond it, centring the coordinates is the cheaper cure
 _FINEST, _WORTH_CHECKING = 1e-14, 1e-6
@@ -119,10 +119,20 @@ def _solve(settings: Settings, problem: ConicProblem, request: Request) -> RawRe
         return _follow_path(settings, True, problem, request)
     if not settings.qr and problem.cones.zero < min(problem.A.shape):
         try:
-            return _follow_path(settings, False, problem, request)
+            return _by_plain_path(settings, problem, request) or _follow_path(
+                settings, False, problem, request
+            )
         except _Singular:
             pass
     return solve_with_full_rank(partial(_follow_path, settings, True), problem, request)
+
+
+def _by_plain_path(settings: Settings, problem: ConicProblem, request: Request) -> RawResult | None:
+    """A tiny problem's optimum, if that comes easily. The embedding is slower, but finds rays too."""
+    if request.options or request.interior or request.previous or not (is_tiny(problem) and problem.c.any()):
+        return None
+    result = _follow_path(replace(settings, other_path=True, max_iterations=_EASY), False, problem, request)
+    return result if result.status == "optimal" else None
 
 
 def _path(settings: Settings, presolved: bool, problem: ConicProblem, request: Request) -> Path:
