@@ -35,7 +35,7 @@ from lmikit.solving.rounds import Answer
 from lmikit.solving.session import Session
 
 _LATE = "the time limit was reached"
-_NEAR = 1e-3
+_NEAR, _SLOW = 1e-3, 10.0  # a gap, and estimated seconds
 
 
 def solve_in(
@@ -180,6 +180,8 @@ class _Solve:
         pulled = pulled_inside(judge, confirm, result, point)
         if pulled.status is Status.OPTIMAL or result.x is None or self._session.out_of_time:
             return pulled
+        if judge.inside and pulled.residuals.gap < _NEAR and choice.seconds > _SLOW:
+            return pulled  # its iterates were inside already, so a second run would gain little
         inside = InsideJudge(
             judge, self._units, confirm, result.x, next(filter(confirm, judge.inside), point)
         )
