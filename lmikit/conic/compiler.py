@@ -13,7 +13,7 @@ from lmikit.conic.cones import Cones, packed_size, triangle
 from lmikit.conic.expansion import Entries, Placed, expand
 from lmikit.conic.implicit.matrix import ImplicitBlock, ImplicitMatrix
 from lmikit.conic.implicit.pencil import BlockForm
-from lmikit.conic.implicit.terms import find_large_terms
+from lmikit.conic.implicit.terms import LargeTerms
 from lmikit.conic.problem import ConicProblem
 from lmikit.conic.structure import Structure
 from lmikit.expressions.affine import Affine
@@ -27,8 +27,8 @@ _CONE_ORDER = ("zero", "nonneg", "soc", "psd")
 class CompiledModel:
     """The constraint functions F(x) = b − Ax, as a fixed sparsity pattern and its numbers.
 
-    `packed` says for each constraint whether it is symmetric, so that its lower triangle is enough. With
-    `may_stay_implicit`, the terms of one large matrix variable are not expanded: see `implicit/matrix.py`.
+    `packed` says for each constraint whether it is symmetric, so that its lower triangle is enough. The
+    `large` terms, if any, are not expanded: see `implicit/matrix.py`.
     """
 
     def __init__(
@@ -38,15 +38,18 @@ class CompiledModel:
         packed: Sequence[bool],
         cost: Affine,
         maximize: bool,
-        may_stay_implicit: bool = False,
+        large: LargeTerms | None = None,
     ) -> None:
         self._size, self._maximize = size, maximize
         self._shapes = [constraint.function.shape for constraint in constraints]
         self._packed = packed
         self._monomials: dict[Monomial, int] = {(): 0}
         self._lay_out(constraints)
-        self._large = find_large_terms(size, constraints, self._number_of) if may_stay_implicit else None
-        implicit = self._large.variables if self._large else ()
+        self._large, implicit = large, large.variables if large else ()
+        self._large_monomials = {
+            terms: [self._number_of(each) for each in terms.monomials]
+            for terms in (large.blocks if large else ())
+        }
         placed = [
             self._placed(term, self.rows[k].start, self._shapes[k][0], packed[k])
             for k, constraint in enumerate(constraints)
@@ -128,7 +131,9 @@ class CompiledModel:
             ImplicitBlock(
                 terms.block,
                 cones.psd_starts[terms.block],
-                BlockForm(terms.factors, terms.coupling(weights), large.Z.states),
+                BlockForm(
+                    terms.factors, terms.coupling(weights[self._large_monomials[terms]]), large.Z.states
+                ),
                 np.eye(cones.psd[terms.block]),
             )
             for terms in large.blocks
@@ -146,7 +151,7 @@ class CompiledModel:
             )
         parts[:, 0] = pattern @ point
         if self._large is not None:
-            for k in np.unique(np.concatenate([terms.monomials for terms in self._large.blocks])):
+            for k in set().union(*self._large_monomials.values()):
                 for block in self._implicit_blocks(np.arange(len(self._monomials)) == k):
                     parts[block.rows, k] += block.slack(self._large.Z.matrix(x))
         return parts
@@ -164,10 +169,9 @@ class CompiledModel:
         involved = np.array([any(s.name == parameter for s in symbols_of(m)) for m in self._monomials])
         if self._varying is not None:
             rows[self._pattern.indices[self._varying.row[involved[self._varying.col]]]] = True
-        for terms in self._large.blocks if self._large else ():
-            rows[slice(*self.cones.psd_starts[terms.block : terms.block + 2])] |= involved[
-                terms.monomials
-            ].any()
+        for terms, monomials in self._large_monomials.items():
+            first, end = self.cones.psd_starts[terms.block : terms.block + 2]
+            rows[first:end] |= involved[monomials].any()
         return rows
 
     def unpack(self, k: int, vector: np.ndarray) -> np.ndarray:

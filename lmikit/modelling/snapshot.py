@@ -10,6 +10,7 @@ import numpy as np
 
 from lmikit.conic.check import definite_beyond_round_off
 from lmikit.conic.compiler import CompiledModel
+from lmikit.conic.implicit.terms import LargeTerms, find_large_terms
 from lmikit.expressions.affine import Affine
 from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.convex import Nonlinear, NonlinearBound
@@ -98,18 +99,19 @@ class Snapshot:
     @cached_property
     def compiled(self) -> CompiledModel:
         """Its problems may be implicit."""
-        return self._compile(may_stay_implicit=True)
+        large = find_large_terms(self.size, [row.constraint for row in self.all_rows])
+        return self.expanded if large is None else self._compile(large)
 
     @cached_property
     def expanded(self) -> CompiledModel:
         """Its problems have every entry written out."""
-        return self._compile(may_stay_implicit=False) if self.compiled.is_implicit else self.compiled
+        return self._compile(None)
 
-    def _compile(self, may_stay_implicit: bool) -> CompiledModel:
+    def _compile(self, large: LargeTerms | None) -> CompiledModel:
         objective, rows = self.objective or Objective(Affine((1, 1)), False), self.all_rows
         cost = objective.function.scaled(-1.0 if objective.maximize else 1.0)
         constraints, packed = [row.constraint for row in rows], [row.packed for row in rows]
-        return CompiledModel(self.size, constraints, packed, cost, objective.maximize, may_stay_implicit)
+        return CompiledModel(self.size, constraints, packed, cost, objective.maximize, large)
 
     def holds_strictly(self, x: np.ndarray, parameters: Mapping[str, float]) -> bool:
         """The strict constraints, from the user's own terms: independent of compilation and scaling."""

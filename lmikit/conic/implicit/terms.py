@@ -6,7 +6,7 @@ Z = [P Y'; Y 0]. A block's dependence on Z is Σ coupling[a, b] · factors[a]' �
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -72,11 +72,12 @@ class BlockTerms:
     factors: np.ndarray
     places: np.ndarray
     scales: np.ndarray
-    monomials: np.ndarray
+    monomials: tuple[Monomial, ...]
 
-    def coupling(self, weights: np.ndarray) -> np.ndarray:
+    def coupling(self, values: np.ndarray) -> np.ndarray:
+        """For these values of the terms' monomials."""
         half = np.zeros((len(self.factors),) * 2)
-        np.add.at(half, tuple(self.places.T), self.scales * weights[self.monomials] / 2)
+        np.add.at(half, tuple(self.places.T), self.scales * values / 2)
         return half + half.T
 
 
@@ -87,9 +88,7 @@ class LargeTerms:
     blocks: tuple[BlockTerms, ...]
 
 
-def find_large_terms(
-    size: int, constraints: Sequence[Constraint], number_of: Callable[[Monomial], int]
-) -> LargeTerms | None:
+def find_large_terms(size: int, constraints: Sequence[Constraint]) -> LargeTerms | None:
     """None unless the model is one large symmetric matrix and little else."""
     lmis = [each.function for each in constraints if each.cone == "psd"]
     if size < LEAST_SIDE**2 / 2 or len(lmis) > _MOST_BLOCKS:
@@ -109,7 +108,7 @@ def find_large_terms(
     blocks = []
     for block, lmi in enumerate(lmis):
         if own := [t for t in lmi.terms if isinstance(t, Product) and t.variable in firsts]:
-            if (found := _block_terms(block, lmi.shape[0], own, Z, firsts, number_of)) is None:
+            if (found := _block_terms(block, lmi.shape[0], own, Z, firsts)) is None:
                 return None
             blocks.append(found)
     return LargeTerms(variables, Z, tuple(blocks))
@@ -134,7 +133,6 @@ def _block_terms(
     terms: list[Product],
     Z: LargeMatrix,
     firsts: dict[Layout, int],
-    number_of: Callable[[Monomial], int],
 ) -> BlockTerms | None:
     """Multiples of one factor share it. None if there are too many factors."""
     factors: dict[bytes, np.ndarray] = {}
@@ -158,5 +156,5 @@ def _block_terms(
         scales.append(term.scale * of_left * of_right)
         if len(factors) > _MOST_FACTORS:
             return None
-    monomials = np.array([number_of(term.monomial) for term in terms])
+    monomials = tuple(term.monomial for term in terms)
     return BlockTerms(block, np.array(list(factors.values())), np.array(places), np.array(scales), monomials)

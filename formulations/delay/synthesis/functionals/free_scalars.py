@@ -10,7 +10,7 @@ import numpy as np
 from formulations.delay.problem.switching import leaves_mu_open, switching_loss
 from formulations.delay.results.findings import Shortfall, Stream
 from formulations.delay.synthesis.functionals.decay_rate import ROUGH, finish, search_alpha, steer_alpha
-from formulations.delay.synthesis.functionals.hill_climb import Sample, climb
+from formulations.delay.synthesis.functionals.hill_climb import Sample, climb, most_at
 from formulations.delay.synthesis.functionals.models import Blueprint, Outcome
 from formulations.delay.synthesis.functionals.starts import likely_rate
 
@@ -36,10 +36,12 @@ def best_convex_design(blueprint: Blueprint) -> Stream[Outcome]:
     best = yield from steer_alpha(
         replace(blueprint, time_scale=1 / max(likely, growth)).with_some_mu(), start
     )
-    best = yield from _tune_time_scale(best)
+    best, samples = yield from _tune_time_scale(best)
     if leaves_mu_open(problem) and (tuned := (yield from tune_mu(best))) is not best:
-        best = yield from _tune_time_scale(tuned)
+        best, samples = yield from _tune_time_scale(tuned)
     best = yield from finish(best)
+    if not leaves_mu_open(problem) and most_at(samples, 0.0) < best.value:
+        return best  # the climb has passed time scale 1 already
     return (yield from _not_below_unit_scale(blueprint, best, start))
 
 
@@ -50,7 +52,8 @@ def _follow(near: Outcome, blueprint: Blueprint, change: float) -> Stream[Outcom
     return steer_alpha(blueprint, start, near.coordinates)
 
 
-def _tune_time_scale(first: Outcome) -> Stream[Outcome]:
+def _tune_time_scale(first: Outcome) -> Stream[tuple[Outcome, list[Sample]]]:
+    """The best outcome, and what was seen over the logarithm of the time scale."""
     outcomes = [first]
 
     def sample(outcome: Outcome) -> Sample | None:
@@ -71,7 +74,7 @@ def _tune_time_scale(first: Outcome) -> Stream[Outcome]:
     if start := sample(first):
         tol = 0.5 * first.question.options.tol * max(abs(start.value), 1e-3 / first.problem.longest_age)
         yield from climb(evaluate, start, 0.5, (start.position - 12, start.position + 12), tol)
-    return max(outcomes, key=lambda outcome: outcome.estimate)
+    return max(outcomes, key=lambda outcome: outcome.estimate), list(filter(None, map(sample, outcomes)))
 
 
 def tune_mu(shared: Outcome) -> Stream[Outcome]:

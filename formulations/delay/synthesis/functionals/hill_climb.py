@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from formulations.delay.results.findings import Stream
@@ -52,3 +53,10 @@ def _between(best: Sample, other: Sample, tol: float) -> float | None:
         share = (other.value - best.value - other.slope * span) / ((best.slope - other.slope) * span)
     share = min(max(share, 0.1), 0.8)
     return best.position + share * span if best.slope * span * share > 2 * tol else None
+
+
+def most_at(samples: Sequence[Sample], position: float) -> float:
+    """What the tangents allow between the samples. Outside them, there may be another hump."""
+    if not any(s.position <= position for s in samples) or not any(s.position >= position for s in samples):
+        return math.inf
+    return min(sample.value + sample.slope * (position - sample.position) for sample in samples)
