@@ -22,8 +22,10 @@ def solve_in_cliques(
         return None
     if (split := decomposition(problem)) is None:
         return None
-    whole, in_parts = (choose_solvers("auto", each, {})[0] for each in (problem, split.problem))
-    if whole.solver.name == "clarabel" or in_parts.seconds > whole.seconds:  # Clarabel splits a band itself
+    whole = choose_solvers("auto", problem, {})[0]
+    if whole.solver.name == "clarabel":  # it splits a band by itself
+        return None
+    if choose_solvers("auto", split.problem, {})[0].seconds > whole.seconds:
         return None
     if not (inner := solved(split.problem)).is_feasible or inner.x is None:
         return None

@@ -72,7 +72,8 @@ def takes_implicit(problem: ConicProblem, options: Mapping[str, Any]) -> bool:
     plan, schur = Plan(problem), schur_estimate(len(problem.c), problem.cones.zero)
     if not plan.mains or options.get("qr") or options.get("direction", "nt") not in ("auto", "nt"):
         return False
-    return plan.estimate().seconds < 2 * schur.seconds or schur.memory > machine_memory()
+    is_rough = len(plan.mains) > 1 and plan.B.size  # the preconditioner then takes hundreds of steps
+    return schur.memory > machine_memory() or (not is_rough and plan.estimate().seconds < 2 * schur.seconds)
 
 
 class Native:
