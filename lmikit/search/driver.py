@@ -221,8 +221,7 @@ class _Search:
 
     def _probe(self, solution: Solution, position: float) -> tuple[float | None, float | None]:
         estimate = solution._estimate
-        # An implicit problem's margin is in coordinates that follow the parameter, so it shows no trend.
-        if estimate is None or solution.status is Status.UNKNOWN or self._snapshot.compiled.is_implicit:
+        if estimate is None or solution.status is Status.UNKNOWN:
             return None, None
         if is_borderline(solution):
             return estimate.value, None

@@ -27,7 +27,9 @@ def solve_implicit(
         problem, options
     ):
         return solved(expand())
-    first, schur = solved(problem), schur_estimate(len(problem.c), problem.cones.zero)
+    # The margin is in coordinates that follow the data, so it would show a search no trend.
+    first = replace(solved(problem), _estimate=None)
+    schur = schur_estimate(len(problem.c), problem.cones.zero)
     is_good_enough = first.is_feasible and is_close(first) and schur.seconds > _WORTH_THE_DIGITS
     if is_settled(first, problem) or is_good_enough or session.out_of_time:
         return first

@@ -18,7 +18,7 @@ from lmikit.expressions.constraints import Constraint
 from lmikit.expressions.layout import Layout
 from lmikit.expressions.terms import Product
 
-LEAST_SIDE = 45  # below it, the Schur matrix is as quick
+LEAST_SIDE = 36  # below it, the Schur matrix is as quick
 MOST_BORDER = 12  # rows of Y, or inputs of a bounded real lemma
 _MOST_OTHERS = 150  # variables, and constraints that are no LMIs
 _MOST_FACTORS, _MOST_BLOCKS = 10, 20
