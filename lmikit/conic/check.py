@@ -136,7 +136,11 @@ class Checker:
         """Whether an inequality is missed by little against its terms, but much against what they leave."""
         if self._strict.all():
             return False
-        return self._violation_of_rest(x, _UNSUSPICIOUS, is_by_axis=True) > self._tolerances.feasibility
+        if self._violation_of_rest(x, _UNSUSPICIOUS, is_by_axis=True) <= self._tolerances.feasibility:
+            return False
+        # There is no conflict if a slightly larger point meets them all, as it often does with P ⪰ I.
+        larger = x * (1 + 0.1 * self._tolerances.feasibility)
+        return bool(self._problem.cones.zero) or self.own_residual(larger) > _LEAST_TOLERANCE
 
     def own_residual(self, x: np.ndarray) -> float:
         """Against the constraints' own terms alone, however small they are."""

@@ -162,3 +162,12 @@ def test_log_det_is_evaluated_whatever_the_units_of_its_rows():
     X, S = m.symmetric("X", 3), np.array([[2, 1, 0.5], [1, 2, 1], [0.5, 1, 2]])
     m.maximize(lk.log_det(X) - lk.trace(units @ S @ units @ X))
     assert m.solve().objective == pytest.approx(-np.linalg.slogdet(S)[1] - 3, rel=1e-6)
+
+
+def test_a_point_on_an_identity_bound_needs_no_second_run():
+    m = lk.Model()
+    P = m.symmetric("P", 3)
+    m.add(P >> np.eye(3))
+    m.minimize(lk.trace(P))
+    solution = m.solve("clarabel")
+    assert solution.objective == pytest.approx(3) and len(solution.attempts) == 1
