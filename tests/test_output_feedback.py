@@ -216,7 +216,7 @@ def test_spare_states_do_no_harm():
 def test_two_states_nearly_match_four_on_a_mixed_sensitivity_design():
     G, W1 = control.tf([200], [0.025, 1.0025, 10.1, 1]), control.tf([1 / 1.5, 10], [1, 1e-3])
     plant = control.augw(G, W1, control.tf(1, 1))
-    got = hinf(plant, 1, 1, order=2, starts=2)
+    got = hinf(plant, 1, 1, order=2)
     assert_tight(got, plant)
     assert len(got.controller[0]) == 2 and got.value < 1.05 * hinf(plant, 1, 1).value
 

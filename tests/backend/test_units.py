@@ -167,7 +167,8 @@ def test_log_det_is_evaluated_whatever_the_units_of_its_rows():
 def test_a_point_on_an_identity_bound_needs_no_second_run():
     m = lk.Model()
     P = m.symmetric("P", 3)
-    m.add(P >> np.eye(3))
+    A = np.random.default_rng(0).normal(size=(3, 3)) - 2 * np.sqrt(3) * np.eye(3)
+    m.add([P >> np.eye(3), A.T @ P + P @ A << -np.eye(3)])
     m.minimize(lk.trace(P))
     solution = m.solve("clarabel")
     assert solution.objective == pytest.approx(3) and len(solution.attempts) == 1

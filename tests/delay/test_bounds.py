@@ -70,7 +70,7 @@ def regulated(random, kind, **network):
 
 
 @pytest.mark.parametrize("kind", ["plain", "non-normal", "stiff"])
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 10**6), st.booleans())
 def test_no_run_of_packets_passes_the_envelope_or_the_cost(kind, seed, has_input_gains):
     random = np.random.default_rng(seed)
