@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -81,10 +80,6 @@ class CompiledModel:
             self.strict[self.rows[k]] = constraints[k].strict
             first += sizes[k]
 
-    @property
-    def is_implicit(self) -> bool:
-        return self._large is not None
-
     def _number_of(self, monomial: Monomial) -> int:
         return self._monomials.setdefault(monomial, len(self._monomials))
 
@@ -116,12 +111,14 @@ class CompiledModel:
         b = np.zeros(rows)
         b[pattern.indices[split:]] = data[split:]
         cost = np.bincount(self._cost.columns, self._cost.values * weights[self._cost.monomials], size + 1)
-        structure = Structure(self._blocks, self._products, self._scales * weights[self._product_monomials])
-        data = (cost[:-1], A, b, self.cones, float(cost[-1]), self._maximize, self.strict.copy())
+        structure = None
         if self._large is None:
-            return ConicProblem(*data, structure)
-        return replace(
-            ConicProblem(*data), A=ImplicitMatrix(A, self._large.Z, self._implicit_blocks(weights))
+            coefficients = self._scales * weights[self._product_monomials]
+            structure = Structure(self._blocks, self._products, coefficients)
+        else:
+            A = ImplicitMatrix(A, self._large.Z, self._implicit_blocks(weights))
+        return ConicProblem(
+            cost[:-1], A, b, self.cones, float(cost[-1]), self._maximize, self.strict.copy(), structure
         )
 
     def _implicit_blocks(self, weights: np.ndarray) -> tuple[ImplicitBlock, ...]:

@@ -69,10 +69,8 @@ def choose_solvers(solver: str | Solver, problem: ConicProblem, options: Mapping
 def _in_order(solver: str | Solver, problem: ConicProblem) -> list[tuple[Solver, float]]:
     # Checking an answer takes whole matrices, whichever solver gave it.
     require_memory(120.0 * sum(float(side) ** 2 for side in problem.cones.psd), "any solver")
-    solvers = [
-        get_solver(name)
-        for name in (_AUTO[: 1 if problem.is_implicit else None] if solver == "auto" else [solver])
-    ]
+    automatic = ("native",) if problem.is_implicit else _AUTO  # the others need every entry of A
+    solvers = [get_solver(name) for name in (automatic if solver == "auto" else [solver])]
     estimates = {candidate.name: _estimate(candidate, problem) for candidate in solvers}
     leanest = min(estimates, key=lambda name: estimates[name].memory)
     require_memory(estimates[leanest].memory, leanest, "use a smaller problem or another solver")

@@ -77,10 +77,10 @@ class Judge:
         return None if x is None else Centre(problem.b - problem.A @ x, is_dual=False, origin=x)
 
     def is_enough(self, x: np.ndarray, y: np.ndarray) -> bool:
-        x = self.coordinates.user_x(x)
         if self.original.c.any():
             # With an implicit problem, a check costs little beside an iteration.
-            return self.original.is_implicit and self._has_passed_the_best(x, y)
+            return self.original.is_implicit and self._has_passed_the_best(self.coordinates.user_x(x), y)
+        x = self.coordinates.user_x(x)
         is_close = self.checker.primal_residual(x) <= 1e-3 * self.tolerances.feasibility
         return is_close and self.checker.holds(x) and not self.is_suspect(ConicSolution(Status.FEASIBLE, x=x))
 

@@ -6,6 +6,8 @@ change of P that best hides it from the main blocks. On that small space H is fo
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from lmikit.conic.implicit.matrix import ImplicitBlock
@@ -60,7 +62,7 @@ class Preconditioner:
         self._pulls = np.array([self.pull(image) for image in images]).reshape(-1, self._size)
         gram = images @ images.T
         if self._kernel is not None:
-            crossed, of_scalars = map(self._each_on_kernel, (self._pulls, self._scalar_rows))
+            crossed, of_scalars = self._each_on_kernel(self._pulls), self._scalar_rows_on_kernel
             own = of_scalars.T * np.append(self.boosts**2, scaling.linear) @ of_scalars
             for block in self._A.blocks:
                 if [block] != plan.mains:  # a lone main block does not see the kernel at all
@@ -68,6 +70,10 @@ class Preconditioner:
             gram = np.block([[gram, crossed], [crossed.T, own]])
         if len(gram):
             self._coarse.factor(gram + _RIDGE * np.diag(gram.diagonal()))
+
+    @cached_property
+    def _scalar_rows_on_kernel(self) -> np.ndarray:
+        return self._each_on_kernel(self._scalar_rows)
 
     def _scaled_pairs(self, block: ImplicitBlock, root: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         return [(root @ left @ self._closing, root @ right @ self._closing) for left, right in block.pairs]
@@ -113,13 +119,11 @@ class Preconditioner:
     def solve(self, r: np.ndarray) -> np.ndarray:
         """Coarse, fine, and coarse again. Without a kernel, the stored `_pulls` save two products with H."""
         shares = self._coarse_shares(r)
+        if not len(shares):
+            return self._fine(r)
         if self._kernel is None:
             fine = self._fine(r - shares @ self._pulls)
-            return (
-                fine + (shares - self._coarse.solve(self._pulls @ fine)) @ self._lifts
-                if len(shares)
-                else fine
-            )
+            return fine + (shares - self._coarse.solve(self._pulls @ fine)) @ self._lifts
         x = self._combined(shares)
         x += self._fine(r - self.pull(self.image(x)))
         return x + self._combined(self._coarse_shares(r - self.pull(self.image(x))))
